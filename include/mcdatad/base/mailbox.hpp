@@ -1,0 +1,70 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "mcdatad/base/address.hpp"
+
+namespace mcdatad {
+
+enum class MailKind : std::uint8_t {
+    sip_in,       // to a worker: one whole SIP message from `peer`
+    sip_out,      // to control: one whole SIP message for the stream to `peer`
+    stream_lost,  // to every worker: an established stream to `peer` ended
+    stream_refused,  // to every worker: a stream to `peer` could not be opened
+    fragment,     // to a worker: an IP packet to reassemble
+    frame_in,     // to control: an untagged Ethernet frame for the kernel
+    frame_out,    // to a worker with a transmit queue: a finished, untagged Ethernet frame
+    unresolved,   // to control: a frame_out that lacks only the destination MAC for `peer`'s address
+    neighbour,    // to every worker: the MAC that leads to `peer`'s address; no bytes to forget it
+    log_line,     // to control: a warning to log; the text is not yet escaped
+};
+
+struct Mail {
+    MailKind kind{};
+    Peer peer;
+    std::string_view bytes;
+};
+
+// A bounded queue from one core to another, over a Boost.Lockfree spsc_queue. Mail is copied through it, so
+// no buffer ever has two owners. Neither end locks, allocates or makes a system call.
+class Mailbox {
+public:
+    static constexpr std::size_t max_mail_bytes = 66000;
+
+    explicit Mailbox(std::size_t capacity);
+    Mailbox(Mailbox&&) noexcept;
+    Mailbox& operator=(Mailbox&&) noexcept;
+    ~Mailbox();
+
+    // For the sending core. `post` fails, and queues nothing, if the mail does not fit.
+    [[nodiscard]] bool post(const Mail& mail);
+    bool has_room(std::size_t bytes) const;
+
+    // For the receiving core. The bytes last until the next call.
+    std::optional<Mail> collect();
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+// A mailbox for each ordered pair of cores. Workers are cores 0 to workers() - 1; control comes last.
+class Exchange {
+public:
+    explicit Exchange(unsigned workers);
+
+    unsigned workers() const { return workers_; }
+    unsigned control() const { return workers_; }
+    // `from` and `to` differ.
+    Mailbox& box(unsigned from, unsigned to) { return boxes_[from * workers_ + (to > from ? to - 1 : to)]; }
+
+private:
+    unsigned workers_;
+    std::vector<Mailbox> boxes_;
+};
+
+}  // namespace mcdatad

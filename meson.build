@@ -1,0 +1,57 @@
+project('mcdatad', 'cpp',
+  version: '0.1.0',
+  meson_version: '>= 1.0',
+  default_options: ['cpp_std=c++20', 'buildtype=release', 'warning_level=2', 'werror=true', 'b_ndebug=false'])
+
+cpp = meson.get_compiler('cpp')
+# DPDK's own baseline. Wider SIMD is chosen at run time.
+add_project_arguments('-march=corei7', '-Wshadow', '-DMCDATAD_VERSION="@0@"'.format(meson.project_version()),
+  language: 'cpp')
+headers = include_directories('include')
+
+absl = dependency('absl_flat_hash_map', include_type: 'system')
+boost = dependency('boost', include_type: 'system')
+cli11 = dependency('CLI11', include_type: 'system')
+dpdk = dependency('libdpdk', include_type: 'system')
+fmt = dependency('fmt')
+hyperscan = dependency('libhs', include_type: 'system')
+json = dependency('nlohmann_json')
+libcsv = cpp.find_library('csv')
+libmnl = dependency('libmnl')
+openssl = dependency('openssl')
+pugixml = dependency('pugixml')
+spdlog = dependency('spdlog')
+threads = dependency('threads')
+toml = dependency('tomlplusplus')
+
+# A sanitizer brings its own allocator.
+if get_option('b_sanitize') == 'none'
+  jemalloc = dependency('jemalloc')
+else
+  jemalloc = declare_dependency(compile_args: '-DMCDATAD_WITHOUT_JEMALLOC')
+endif
+
+# An area may use only the areas on earlier lines; the build fails on any other include.
+layers = [
+  ['base'],
+  ['sip', 'codec'],
+  ['classify', 'directory'],
+  ['service'],
+  ['datapath', 'host'],
+  ['app', 'client'],
+]
+below = []
+foreach layer : layers
+  foreach area : layer
+    subdir('src' / area)
+    custom_target(area + '-layering', output: area + '.layering', capture: true,
+      command: [find_program('scripts/check-layering'), meson.project_source_root(), area, below],
+      build_by_default: true, build_always_stale: true)
+  endforeach
+  below += layer
+endforeach
+
+executable('mcdatad', daemon_main, dependencies: [app_dep, cli11, jemalloc], install: true)
+
+subdir('tests')
+subdir('perf')

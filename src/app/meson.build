@@ -1,0 +1,5 @@
+app_uses = [datapath_dep, host_dep, json, spdlog, toml]
+app_dep = declare_dependency(dependencies: app_uses,
+  link_with: static_library('app', dependencies: app_uses, sources: [
+  ]))
+daemon_main = files('main.cpp')
