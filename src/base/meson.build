@@ -7,4 +7,5 @@ base_dep = declare_dependency(include_directories: headers, dependencies: base_u
     'mailbox.cpp',
     'page_array.cpp',
     'text.cpp',
+    'text_file.cpp',
   ]))
