@@ -1,0 +1,452 @@
+#include "mcdatad/app/config.hpp"
+
+#include <gtest/gtest.h>
+
+#include <cstdlib>
+#include <fstream>
+#include <map>
+
+#include "mcdatad/base/input_error.hpp"
+
+namespace mcdatad::app {
+namespace {
+
+namespace fs = std::filesystem;
+using Strings = std::vector<std::string>;
+
+// Dotted keys and their TOML values. An empty value removes the key.
+using Changes = std::map<std::string, std::string>;
+
+const Changes minimal{
+    {"port.device", R"("net_af_packet0,iface=wire0")"},
+    {"port.addresses", R"(["192.0.2.1/24"])"},
+    {"cores.workers", "[1]"},
+    {"sip.next_hops", R"(["sip:192.0.2.2;transport=udp"])"},
+    {"sip.trusted", R"(["192.0.2.2"])"},
+    {"mcdata.originating_psi", R"("sip:o@example.org")"},
+    {"mcdata.controlling_psi", R"("sip:c@example.org")"},
+    {"mcdata.terminating_psi", R"("sip:t@example.org")"},
+    {"mcdata.site", R"("site")"},
+};
+const Changes::value_type dual_stack{"port.addresses", R"(["192.0.2.1/24", "2001:db8::1/64"])"};
+
+class ConfigTest : public testing::Test {
+protected:
+    void SetUp() override {
+        std::string name = fs::temp_directory_path() / "mcdatad-config-XXXXXX";
+        ASSERT_NE(mkdtemp(name.data()), nullptr);
+        folder = name;
+        file = folder / "m.toml";
+        for (const char* pem : {"cert.pem", "key.pem", "ca.pem"}) {
+            std::ofstream(folder / pem) << "PEM\n";
+        }
+    }
+    void TearDown() override { fs::remove_all(folder); }
+
+    // The changed keys come first, in sorted order, so the first is on line 1.
+    static std::string text_with(const Changes& changes) {
+        std::string text;
+        const auto add = [&](const std::string& key, const std::string& value) {
+            text.append(key).append(" = ").append(value).append("\n");
+        };
+        for (const auto& [key, value] : changes) {
+            if (!value.empty()) {
+                add(key, value);
+            }
+        }
+        for (const auto& [key, value] : minimal) {
+            if (!changes.contains(key)) {
+                add(key, value);
+            }
+        }
+        return text;
+    }
+
+    Config read_text(const std::string& text) {
+        std::ofstream(file) << text;
+        warnings.clear();
+        Config config = read_config(file, warnings);
+        for (std::string& warning : warnings) {
+            warning = after_file_name(warning);
+        }
+        return config;
+    }
+    Config read(const Changes& changes) { return read_text(text_with(changes)); }
+
+    std::string error_of(const std::string& text) {
+        try {
+            read_text(text);
+        } catch (const InputError& error) {
+            return after_file_name(error.what());
+        }
+        return "no error";
+    }
+
+    std::string after_file_name(const std::string& message) const {
+        EXPECT_TRUE(message.starts_with(file.string() + ':')) << message;
+        return message.substr(file.string().size() + 1);
+    }
+
+    fs::path folder;
+    fs::path file;
+    Strings warnings;
+};
+
+TEST_F(ConfigTest, ReadsTheExample) {
+    const fs::path examples = fs::path(MCDATAD_SOURCE_DIR) / "examples";
+    const Config config = read_config(fs::relative(examples / "mcdatad.toml"), warnings);
+    EXPECT_EQ(warnings, Strings{});
+    EXPECT_TRUE(config.site.is_absolute());
+    EXPECT_TRUE(fs::equivalent(config.site, examples / "site"));
+    EXPECT_EQ(config.port.device, "net_af_packet0,iface=wire0");
+    EXPECT_EQ(config.service.originating_psi, "sip:mcdata@example.org");
+    EXPECT_EQ(config.service.controlling_psi, "sip:mcdata-controlling@example.org");
+    EXPECT_EQ(config.service.terminating_psi, "sip:mcdata-terminating@example.org");
+}
+
+TEST_F(ConfigTest, EachNumberReachesItsSettingAndKeepsToItsRange) {
+    struct Case {
+        std::string key;
+        std::uint64_t (*get)(const Config&);
+        std::int64_t fallback, min, max;
+        bool is_duration = false;
+    };
+#define SETTING(member) [](const Config& c) -> std::uint64_t { return c.member; }
+    const std::vector<Case> cases{
+        {"port.mtu", SETTING(port.mtu), 1500, 576, 9000},
+        {"port.vlan", SETTING(port.vlan.value_or(0)), 0, 1, 4094},
+        {"port.dscp", SETTING(port.dscp), 0, 0, 63},
+        {"port.descriptors", SETTING(port.descriptors), 2048, 64, 16384},
+        {"port.kernel_frame_rate", SETTING(port.kernel_frame_rate), 200'000, 1, 100'000'000},
+        {"port.reassemblies", SETTING(port.reassemblies), 256, 1, 16384},
+        {"port.reassembly_timeout", SETTING(port.reassembly_timeout), 2000, 1, 60'000, true},
+        {"cores.control", SETTING(cores.control), 0, 0, 1023},
+        {"sip.port", SETTING(service.sip.port), 5060, 1, 65535},
+        {"sip.tls_port", SETTING(service.sip.tls_port), 5061, 1, 65535},
+        {"sip.window", SETTING(service.sip.window), 256, 1, 1 << 22},
+        {"sip.window_hold", SETTING(service.sip.window_hold), 100, 1, 60'000, true},
+        {"sip.probe_interval", SETTING(service.sip.probe_interval), 1000, 1, 3'600'000, true},
+        {"sip.max_connections", SETTING(streams.max_connections), 512, 1, 65536},
+        {"sip.message_timeout", SETTING(streams.message_timeout), 10'000, 1, 3'600'000, true},
+        {"sip.idle_timeout", SETTING(streams.idle_timeout), 600'000, 1, 86'400'000, true},
+        {"sip.keepalive_interval", SETTING(streams.keepalive_interval), 30'000, 1, 3'600'000, true},
+        {"timers.t1", SETTING(service.sip.timers.t1), 500, 1, 4000, true},
+        {"timers.t2", SETTING(service.sip.timers.t2), 4000, 500, 60'000, true},
+        {"timers.drain", SETTING(drain), 5000, 0, 3'600'000, true},
+        {"limits.remembered_requests", SETTING(service.sip.capacity.remembered_requests), 1 << 21, 64,
+         1 << 27},
+        {"limits.messages", SETTING(service.sip.capacity.messages), 1 << 15, 64, 1 << 22},
+        {"limits.copies", SETTING(service.sip.capacity.copies), 1 << 19, 64, 1 << 22},
+        {"limits.backlog", SETTING(service.sip.capacity.backlog), 1 << 16, 1, 1 << 22},
+        {"limits.sender_rate", SETTING(service.sender_rate), 2000, 0, 100'000'000},
+        {"limits.sender_burst", SETTING(service.sender_burst), 10'000, 1, 3'600'000, true},
+    };
+#undef SETTING
+    for (const Case& c : cases) {
+        SCOPED_TRACE(c.key);
+        const auto set_to = [&](std::int64_t value) {
+            const std::string number = std::to_string(value);
+            return Changes{{c.key, c.is_duration ? '"' + number + "ms\"" : number}};
+        };
+        EXPECT_EQ(c.get(read({})), c.fallback);
+        EXPECT_EQ(c.get(read(set_to(c.min))), c.min);
+        EXPECT_EQ(c.get(read(set_to(c.max))), c.max);
+        for (const std::int64_t outside : {c.min - 1, c.max + 1}) {
+            const std::string error = error_of(text_with(set_to(outside)));
+            EXPECT_TRUE(error.starts_with("1: ") && error.find(c.key) != std::string::npos) << error;
+        }
+    }
+}
+
+TEST_F(ConfigTest, ReadsDurationUnits) {
+    for (const auto& [text, millis] : std::map<std::string, Millis>{
+             {"500ms", 500}, {"5s", 5000}, {"5 s", 5000}, {"2m", 120'000}, {"1h", 3'600'000}}) {
+        EXPECT_EQ(read({{"timers.drain", '"' + text + '"'}}).drain, millis) << text;
+    }
+}
+
+TEST_F(ConfigTest, DeviceDecidesDefaults) {
+    struct Case {
+        std::string device;
+        bool hugepages, tap, sleep;
+    };
+    for (const Case& c : std::vector<Case>{{"0000:3b:00.0", true, true, false},
+                                           {"3B:00.1,rxq_cqe_comp_en=0", true, true, false},
+                                           {"net_af_xdp0,iface=eth1", false, true, false},
+                                           {"net_memif0,role=server", false, false, false},
+                                           {"net_null", false, false, false},
+                                           {"kernel", false, true, true}}) {
+        SCOPED_TRACE(c.device);
+        const Config config = read({{"port.device", '"' + c.device + '"'}});
+        EXPECT_EQ(config.port.device, c.device);
+        EXPECT_EQ(config.port.hugepages, c.hugepages);
+        EXPECT_EQ(config.port.tap, c.tap);
+        EXPECT_EQ(config.cores.sleep_when_idle, c.sleep);
+    }
+}
+
+TEST_F(ConfigTest, SleepsOnlyWhenWorkersShareACpuUnlessTold) {
+    EXPECT_TRUE(read({{"cores.workers", "[1, 1]"}}).cores.sleep_when_idle);
+    EXPECT_FALSE(read({{"cores.workers", "[0, 1]"}}).cores.sleep_when_idle);
+    EXPECT_FALSE(read({{"cores.workers", "[1, 1]"}, {"cores.idle", "'poll'"}}).cores.sleep_when_idle);
+    EXPECT_TRUE(read({{"cores.idle", "'sleep'"}}).cores.sleep_when_idle);
+}
+
+TEST_F(ConfigTest, ReadsListsChoicesAndPaths) {
+    const Config config = read({dual_stack,
+                                {"port.hugepages", "true"},
+                                {"port.eal_arguments", "['-n', '4']"},
+                                {"port.neighbours", "[{address = '192.0.2.2', mac = '02:00:00:00:00:Ab'}]"},
+                                {"port.tap_name", "'mc%d'"},
+                                {"port.gateways", "['192.0.2.254', 'fe80::1']"},
+                                {"cores.workers", "[3, 2]"},
+                                {"sip.peers", "['198.51.100.0/24']"},
+                                {"mcdata.dialect", "'rel19'"},
+                                {"mcdata.site", "'/srv/site'"},
+                                {"tls.certificate", "'cert.pem'"},
+                                {"tls.key", "'key.pem'"},
+                                {"tls.ca", "'ca.pem'"},
+                                {"tls.client_certificates", "'required'"}});
+    EXPECT_EQ(warnings, Strings{});
+    EXPECT_EQ(config.service.sip.addresses.at(1).address.to_string(), "2001:db8::1");
+    EXPECT_EQ(config.service.sip.addresses.at(1).length, 64);
+    EXPECT_TRUE(config.port.hugepages);
+    EXPECT_EQ(config.port.eal_arguments, (Strings{"-n", "4"}));
+    EXPECT_EQ(config.port.neighbours.at(0).address.to_string(), "192.0.2.2");
+    EXPECT_EQ(config.port.neighbours.at(0).mac, (MacAddress{2, 0, 0, 0, 0, 0xab}));
+    EXPECT_EQ(config.tap.name, "mc%d");
+    EXPECT_EQ(config.tap.gateways.at(1).to_string(), "fe80::1");
+    EXPECT_EQ(config.cores.workers, (std::vector<unsigned>{3, 2}));
+    EXPECT_EQ(config.service.trusted.at(0).length, 32);
+    EXPECT_EQ(config.service.peers.at(0).address.to_string(), "198.51.100.0");
+    EXPECT_EQ(config.service.dialect, service::Dialect::rel19);
+    EXPECT_EQ(config.site, "/srv/site");
+    EXPECT_EQ(config.streams.tls.certificate, folder / "cert.pem");
+    EXPECT_EQ(config.streams.tls.key, folder / "key.pem");
+    EXPECT_EQ(config.streams.tls.ca, folder / "ca.pem");
+    EXPECT_EQ(config.streams.tls.client_certificates, host::TlsSettings::ClientCertificates::required);
+}
+
+TEST_F(ConfigTest, ReadsNextHops) {
+    struct Case {
+        std::string uri, endpoint;
+        std::optional<Transport> transport;
+        std::string host;
+        bool is_route = false;
+    };
+    for (const Case& c : std::vector<Case>{
+             {"sip:192.0.2.2", "192.0.2.2:5060", std::nullopt, "192.0.2.2"},
+             {"sip:192.0.2.2:5070;Transport=UDP", "192.0.2.2:5070", Transport::udp, "192.0.2.2"},
+             {"sip:192.0.2.2;transport=tcp;lr", "192.0.2.2:5060", Transport::tcp, "192.0.2.2", true},
+             {"sip:192.0.2.2;transport=tls", "192.0.2.2:5061", Transport::tls, "192.0.2.2"},
+             {"sips:[2001:db8::2]", "[2001:db8::2]:5061", Transport::tls, "2001:db8::2"},
+             {"sips:192.0.2.2;transport=tcp", "192.0.2.2:5061", Transport::tls, "192.0.2.2"},
+             {"sips:localhost;maddr=192.0.2.9", "192.0.2.9:5061", Transport::tls, "localhost"}}) {
+        SCOPED_TRACE(c.uri);
+        const Config config = read({dual_stack, {"sip.next_hops", "['" + c.uri + "']"}});
+        const sip::NextHop& hop = config.service.sip.routes.at(0).at(0);
+        EXPECT_EQ(hop.endpoint.to_string(), c.endpoint);
+        EXPECT_EQ(hop.transport, c.transport);
+        EXPECT_EQ(hop.host, c.host);
+        EXPECT_EQ(hop.route, c.is_route ? c.uri : "");
+    }
+}
+
+TEST_F(ConfigTest, ResolvesANameToOurFamily) {
+    const Config config = read({{"port.device", "'kernel'"},
+                                {"port.addresses", "['127.0.0.2']"},
+                                {"sip.next_hops", "['sip:localhost']"}});
+    EXPECT_EQ(config.service.sip.routes.at(0).at(0).endpoint.to_string(), "127.0.0.1:5060");
+}
+
+TEST_F(ConfigTest, ReadsRemoteFunctions) {
+    const Config config = read_text(text_with({}) + R"(
+        [[remote]]
+        role = "controlling"
+        psi = "sip:c@south.example.org"
+        groups = ["sip:z@Example.ORG", "sip:a@example.org;x=1", "*@South.Example.org"]
+        [[remote]]
+        role = "terminating"
+        psi = "sip:t@south.example.org"
+        next_hops = ["sip:192.0.2.2:5070", "sip:192.0.2.2:5080"]
+        users = ["*"])");
+    using Role = directory::RemoteFunction::Role;
+    ASSERT_EQ(config.remotes.size(), 2);
+    const auto& controlling = config.remotes[0];
+    EXPECT_EQ(controlling.role, Role::controlling);
+    EXPECT_EQ(controlling.psi, "sip:c@south.example.org");
+    EXPECT_EQ(controlling.route, 0);
+    EXPECT_EQ(controlling.groups.identities, (Strings{"sip:a@example.org", "sip:z@example.org"}));
+    EXPECT_EQ(controlling.groups.domains, Strings{"south.example.org"});
+    EXPECT_FALSE(controlling.groups.everyone || controlling.users.everyone);
+    const auto& terminating = config.remotes[1];
+    EXPECT_EQ(terminating.role, Role::terminating);
+    EXPECT_TRUE(terminating.users.everyone);
+    EXPECT_EQ(terminating.route, 1);
+    EXPECT_EQ(config.service.sip.routes.at(1).at(1).endpoint.port, 5080);
+}
+
+TEST_F(ConfigTest, WarnsOnceOfEachOddity) {
+    const Changes::value_type neighbour{"port.neighbours",
+                                        "[{address='192.0.2.2', mac='02:00:00:00:00:02'}]"};
+    const std::vector<std::pair<Changes, std::string>> cases{
+        {{{"cores.workers", "[0]"}}, "1: cores.workers: CPU 0 is named twice"},
+        {{{"cores.workers", "[2, 2, 2]"}}, "1: cores.workers: CPU 2 is named twice"},
+        {{{"sip.next_hops", "['sip:192.0.2.3']"}}, "1: sip.next_hops: 192.0.2.3 is in neither"},
+        {{{"port.tap", "false"}}, "9: sip.next_hops: port.tap is off and port.neighbours has no MAC"},
+        {{neighbour, {"port.tap", "false"}, {"sip.next_hops", "['sip:192.0.2.2']"}},
+         "3: sip.next_hops: port.tap is off, so large"},
+        {{{"state.directory", "'absent'"}}, "1: state: has no effect in this version"},
+        {{{"identity.issuer", "'x'"}, {"identity.keys", "['absent.pem']"}}, "1: identity: has no effect"},
+        {{{"files.url", "'https://192.0.2.1/files'"}}, "1: files: has no effect"},
+        {{{"admin.socket", "'s'"}, {"admin.listen", "'127.0.0.1:9560'"}}, "1: admin: has no effect"},
+        {{{"timers.tdp1", "'60s'"}, {"timers.tdc1", "'5s'"}, {"timers.tdc3", "'15s'"}},
+         "1: timers: setting tdp1"},
+        {{{"mcdata.aggregate_dispositions", "true"}}, "1: mcdata.aggregate_dispositions: has no effect"},
+    };
+    for (const auto& [changes, start] : cases) {
+        read(changes);
+        ASSERT_EQ(warnings.size(), 1) << start;
+        EXPECT_EQ(warnings[0].substr(0, start.size()), start);
+    }
+    for (const Changes& quiet : std::vector<Changes>{
+             {{"mcdata.aggregate_dispositions", "false"}},
+             {{"sip.trusted", "[]"}, {"sip.peers", "['192.0.2.0/24']"}},
+             {neighbour, {"port.tap", "false"}},
+             {{"port.device", "'kernel'"}, {"port.tap", "false"}, {"sip.next_hops", "['sips:192.0.2.2']"}}}) {
+        read(quiet);
+        EXPECT_EQ(warnings, Strings{});
+    }
+}
+
+TEST_F(ConfigTest, RefusesBadValues) {
+    struct Case {
+        std::string key, value, cause;
+    };
+    const std::vector<Case> cases{
+        {"port.device", "'eth0'", "a PCI address"},
+        {"port.device", "'0000:3b:00.8'", "a PCI address"},
+        {"port.device", "'kernel,x=1'", "a PCI address"},
+        {"port.device", R"("net_null0,\u0000")", "a PCI address"},
+        {"port.addresses", "'192.0.2.1/24'", "a list of 1 to 8 IP addresses"},
+        {"port.addresses", "[]", "found an empty list"},
+        {"port.addresses", "[1, 2, 3, 4, 5, 6, 7, 8, 9]", "found a list of 9"},
+        {"port.addresses", "['192.0.2.1']", "with a prefix length"},
+        {"port.addresses", "['192.0.2.1/33']", "with a prefix length"},
+        {"port.addresses", "['0.0.0.0/0']", "one host"},
+        {"port.addresses", "['::/64']", "one host"},
+        {"port.addresses", "['239.1.1.1/24']", "one host"},
+        {"port.addresses", "['ff02::1/64']", "one host"},
+        {"port.addresses", "['192.0.2.1/24', '192.0.2.1/25']", "listed twice"},
+        {"port.hugepages", "'yes'", R"(expected true or false, found "yes")"},
+        {"port.mtu", "1500.0", "found a floating-point number"},
+        {"port.descriptors", "1000", "a power of two"},
+        {"port.tap_name", "'sixteen-letters0'", "interface name"},
+        {"port.tap_name", "'a%d%d'", "interface name"},
+        {"port.tap_name", "'a/b'", "interface name"},
+        {"port.gateways", "['198.51.100.1']", "on a subnet"},
+        {"port.gateways", "['192.0.2.1']", "not one of port.addresses"},
+        {"port.gateways", "['192.0.2.8', '192.0.2.9']", "at most one"},
+        {"port.gateways", "['fe80::1']", "needs an IPv6 address"},
+        {"cores.workers", "[-1]", "from 0 to 1023"},
+        {"cores.idle", "'spin'", R"(expected "poll" or "sleep")"},
+        {"sip.trusted", "['all']", "an IP address or a network"},
+        {"sip.next_hops", "['192.0.2.2:5060']", "a sip: or sips: URI"},
+        {"sip.next_hops", "['sip:192.0.2.2:0']", "a port from 1"},
+        {"sip.next_hops", "['sip:192.0.2.2?a=b']", "no ?headers"},
+        {"sip.next_hops", "['sip:192.0.2.2;transport=sctp']", "transport=udp, tcp or tls"},
+        {"sip.next_hops", "['sips:192.0.2.2;transport=udp']", "on a sips: URI"},
+        {"sip.next_hops", "['sip:192.0.2']", "neither an IP address nor a host name"},
+        {"sip.next_hops", "['sip:192.0.2.010']", "neither an IP address nor a host name"},
+        {"sip.next_hops", "['sip:192.0.2.2;maddr']", "neither an IP address nor a host name"},
+        {"sip.next_hops", "['sip:192.0.2.2;maddr=224.0.1.75']", "one host"},
+        {"sip.next_hops", "['sip:[2001:db8::2]']", "needs an IPv6 address"},
+        {"mcdata.originating_psi", "'tel:+15550100'", "a sip: or sips: URI"},
+        {"mcdata.originating_psi", "'sip:" + std::string(512, 'a') + "@b'", "at most 512 bytes"},
+        {"mcdata.terminating_psi", "'SIP:c@EXAMPLE.org;x'", "differs from mcdata.controlling_psi"},
+        {"mcdata.site", "''", "a path"},
+        {"mcdata.aggregate_dispositions", "1", "true or false"},
+        {"timers.drain", "5", R"(a duration from "0s" to "1h")"},
+        {"timers.drain", "'5'", "a duration"},
+        {"timers.drain", "'1.5s'", "a duration"},
+        {"timers.drain", "'18446744073709551617s'", "a duration"},
+        {"timers.tdp1", "00:01:00", "found a date or time"},
+        {"tls.ca", "'absent.pem'", "No such file"},
+        {"tls.ca", "'.'", "a PEM file"},
+        {"identity.keys", "[1]", "a path"},
+        {"admin.listen", "9560", "a string"},
+        {"limits", "1", "a table"},
+        {"remote", "{role = 'controlling'}", "[[remote]] tables"},
+    };
+    for (const Case& c : cases) {
+        const std::string error = error_of(text_with({{c.key, c.value}}));
+        EXPECT_TRUE(error.starts_with("1: " + c.key + ": ") && error.find(c.cause) != std::string::npos)
+            << c.key << " = " << c.value << " gave " << error;
+    }
+}
+
+TEST_F(ConfigTest, RefusesBadCombinationsAndKeys) {
+    const auto remote = [](const std::string& keys) {
+        return Changes{{"remote", "[{role = 'terminating', " + keys + "}]"}};
+    };
+    const std::vector<std::pair<Changes, std::string>> cases{
+        {{dual_stack, {"port.mtu", "1279"}},
+         "2: port.mtu: expected an integer from 1280 to 9000, found 1279"},
+        {{{"port.tap", "false"}, {"sip.next_hops", "['sips:192.0.2.2']"}},
+         "2: sip.next_hops: TCP and TLS need"},
+        {{{"port.neighbours", "[{address = '192.0.2.2'}]"}}, "1: port.neighbours.mac: missing"},
+        {{{"port.neighbours", "[{address = '192.0.2.2', mac = '01:00:5e:00:00:01'}]"}},
+         "1: port.neighbours.mac: expected a unicast"},
+        {{{"port.neighbours",
+           "[{address = '192.0.2.2', mac = '02:00:00:00:00:01'}, {address = '192.0.2.2'}]"}},
+         "1: port.neighbours.address: 192.0.2.2 is listed twice"},
+        {{{"tls.certificate", "'cert.pem'"}}, "1: tls.key: missing"},
+        {{{"tls.key", "'key.pem'"}}, "1: tls.certificate: missing"},
+        {{{"tls.client_certificates", "'optional'"}}, "1: tls.ca: missing"},
+        {{{"sip.tls_port", "5060"}, {"tls.certificate", "'cert.pem'"}, {"tls.key", "'key.pem'"}},
+         "1: sip.tls_port: expected a port other than sip.port"},
+        {remote("psi = 'sip:t@example.org'"), "1: remote.psi: expected a URI that differs"},
+        {remote("psi = 'sip:r@b', groups = []"), "1: remote.groups: allowed only"},
+        {remote("psi = 'sip:r@b', next_hops = []"), "1: remote.next_hops: expected a list of 1 to 8"},
+        {remote("psi = 'sip:r@b', users = ['sip:*@b']"), "1: remote.users: expected a URI"},
+        {remote("psi = 'sip:r@b', users = ['*@b:5060']"), "1: remote.users: expected a URI"},
+        {remote("psi = 'sip:r@b', users = ['a@b']"), "1: remote.users: expected a URI"},
+        {remote("psi = 'sip:r@b', user = []"), R"(1: remote.user: unknown key; did you mean "users"?)"},
+        {{{"sip.windwo", "1"}}, R"(1: sip.windwo: unknown key; did you mean "window"?)"},
+        {{{"sip.next_hop", "[]"}, {"sip.next_hops", ""}},
+         R"(1: sip.next_hop: unknown key; did you mean "next_hops"?)"},
+        {{{"core.workers", "[1]"}, {"cores.workers", ""}},
+         R"(1: core: unknown table; did you mean "cores"?)"},
+        {{{"logging.level", "1"}}, "1: logging: unknown table"},
+        {{{"state.size", "1"}}, "1: state.size: unknown key"},
+        {{{R"("a\u001bb")", "1"}}, R"(1: a\x1bb: unknown key)"},
+    };
+    for (const auto& [changes, start] : cases) {
+        EXPECT_EQ(error_of(text_with(changes)).substr(0, start.size()), start);
+    }
+}
+
+TEST_F(ConfigTest, NamesEachMissingKey) {
+    for (const auto& [key, value] : minimal) {
+        const std::string error = error_of(text_with({{key, ""}}));
+        EXPECT_NE(error.find(key + ": missing; expected "), std::string::npos) << error;
+    }
+}
+
+TEST_F(ConfigTest, NamesTheLineOfAListItem) {
+    EXPECT_TRUE(error_of(text_with({{"cores.workers", "[\n1,\n'2',\n]"}})).starts_with("3: cores.workers: "));
+}
+
+TEST_F(ConfigTest, ShowsTheLineOfASyntaxError) {
+    for (const std::string line : {"device = kernel", "a = 2", "[=", "é = 1", "site = “site”"}) {
+        const std::string start = "2: not valid TOML at `" + line + "`: ";
+        EXPECT_EQ(error_of("a = 1\n" + line + "\n").substr(0, start.size()), start);
+    }
+}
+
+TEST_F(ConfigTest, RefusesAnAbsentFile) {
+    EXPECT_THROW(read_config(folder / "absent.toml", warnings), InputError);
+}
+
+}  // namespace
+}  // namespace mcdatad::app
