@@ -1,0 +1,144 @@
+#include "mcdatad/host/kernel_link.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/posix/stream_descriptor.hpp>
+#include <boost/asio/steady_timer.hpp>
+#include <utility>
+
+#include "mcdatad/base/text.hpp"
+#include "neighbour_resolver.hpp"
+#include "tap_device.hpp"
+
+namespace mcdatad::host {
+namespace {
+
+namespace asio = boost::asio;
+
+constexpr unsigned frames_per_turn = 64;
+// A mailbox cannot signal that it has room again.
+constexpr std::chrono::milliseconds full_box_pause{1};
+
+// Waits on a descriptor that something else owns.
+struct Watch : asio::posix::stream_descriptor {
+    using asio::posix::stream_descriptor::stream_descriptor;
+    ~Watch() { release(); }
+};
+
+}  // namespace
+
+struct KernelLink::State {
+    State(asio::io_context& io, const TapSettings& settings, std::span<const Prefix> addresses,
+          MacAddress mac, std::uint16_t mtu, Exchange& exchange, Counters& control_counters)
+        : tap(settings, addresses, mac, mtu),
+          resolver(tap.index(), exchange, control_counters),
+          out(exchange.box(exchange.control(), 0)),
+          counters(control_counters),
+          tap_watch(io, tap.fd()),
+          event_watch(io, resolver.event_fd()),
+          tap_timer(io),
+          flush_timer(io),
+          tick_timer(io) {}
+
+    // A completion that is already queued runs even after its timer or descriptor is destroyed.
+    auto then(void (State::*step)()) {
+        return [this, step, watcher = std::weak_ptr(alive)](const boost::system::error_code& error) {
+            if (error != asio::error::operation_aborted && !watcher.expired()) {
+                (this->*step)();
+            }
+        };
+    }
+
+    void after(asio::steady_timer& timer, std::chrono::milliseconds delay, void (State::*step)()) {
+        timer.expires_after(delay);
+        timer.async_wait(then(step));
+    }
+
+    void read_tap() {
+        for (unsigned count = 0; count < frames_per_turn; ++count) {
+            std::error_code error;
+            if (unposted.empty()) {
+                unposted = tap.read(error);
+            }
+            if (error) {
+                spdlog::error("cannot read {}: {}; restart to get ARP, ND and TCP back",
+                              printable(tap.name()), error.message());
+                return;
+            }
+            if (unposted.empty()) {
+                break;
+            }
+            if (!out.post({MailKind::frame_out, {}, unposted})) {
+                after(tap_timer, full_box_pause, &State::read_tap);
+                return;
+            }
+            counters.add(Counter::frames_from_kernel);
+            unposted = {};
+        }
+        tap_watch.async_wait(Watch::wait_read, then(&State::read_tap));
+    }
+
+    void read_events() {
+        resolver.read_events(steady_now());
+        flush();
+        event_watch.async_wait(Watch::wait_read, then(&State::read_events));
+    }
+
+    void tick() {
+        resolver.tick(steady_now());
+        flush();
+        after(tick_timer, std::chrono::milliseconds(NeighbourResolver::tick_interval), &State::tick);
+    }
+
+    void flush() {
+        if (!resolver.flush(steady_now()) && !std::exchange(flush_planned, true)) {
+            after(flush_timer, full_box_pause, &State::flush_again);
+        }
+    }
+
+    void flush_again() {
+        flush_planned = false;
+        flush();
+    }
+
+    TapDevice tap;
+    NeighbourResolver resolver;
+    Mailbox& out;
+    Counters& counters;
+    Watch tap_watch;
+    Watch event_watch;
+    asio::steady_timer tap_timer;
+    asio::steady_timer flush_timer;
+    asio::steady_timer tick_timer;
+    std::string_view unposted;  // read from the TAP, and waiting for room in `out`
+    bool flush_planned = false;
+    std::shared_ptr<bool> alive = std::make_shared<bool>();
+};
+
+KernelLink::KernelLink(asio::io_context& io, const TapSettings& settings, std::span<const Prefix> addresses,
+                       MacAddress mac, std::uint16_t mtu, Exchange& exchange, Counters& counters)
+    : state_(std::make_unique<State>(io, settings, addresses, mac, mtu, exchange, counters)) {
+    state_->read_tap();
+    state_->read_events();
+    state_->tick();
+}
+
+KernelLink::~KernelLink() = default;
+
+void KernelLink::to_kernel(std::string_view frame) {
+    if (!state_->tap.write(frame)) {
+        state_->counters.add(Counter::drop_tap_write);
+    }
+}
+
+void KernelLink::resolve(const IpAddress& destination, std::string_view frame) {
+    state_->resolver.resolve(destination, frame, steady_now());
+    state_->flush();
+}
+
+const std::string& KernelLink::name() const {
+    return state_->tap.name();
+}
+
+}  // namespace mcdatad::host
