@@ -108,7 +108,7 @@ std::optional<std::string> parse_interface_name(const std::string& text) {
     constexpr std::size_t max_length = 15;  // IFNAMSIZ, less the terminator
     std::string literal = text;
     if (const std::size_t number = literal.find("%d"); number != std::string::npos) {
-        literal.replace(number, 2, "0");
+        literal.erase(number, 1);
     }
     const bool valid =
         text.size() <= max_length && alphanumerics.with("_-.").covers(literal) && text[0] != '.';
