@@ -1,0 +1,95 @@
+#pragma once
+
+#include <cstdint>
+#include <memory_resource>
+#include <optional>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "mcdatad/base/writer.hpp"
+#include "mcdatad/directory/identity.hpp"
+#include "mcdatad/directory/tables.hpp"
+
+namespace mcdatad::directory {
+
+// Gathers what the readers find, then lays it out in `tables` so that each user's data is contiguous.
+class Builder {
+public:
+    using UserIndex = std::uint32_t;
+    using GroupIndex = std::uint32_t;
+
+    // `tables` already holds the remote functions.
+    explicit Builder(SiteTables& tables);
+
+    std::span<const RemoteFunction> remotes() const { return tables_.remotes; }
+
+    // Finds the user, or makes one.
+    UserIndex add_user(const Identity& id);
+    void set_profile(UserIndex user, Profile profile);
+
+    std::optional<GroupIndex> find_group(std::string_view key) const;
+    std::optional<std::string_view> file_of_group(std::string_view key) const;
+    // For a group that is not there yet.
+    void add_group(const Identity& id, Group settings, std::string_view file_name);
+    // To the group added last. A member who is added again keeps the lower limit.
+    void add_member(const Identity& id, std::uint32_t max_data_in_single_request, bool may_transmit);
+
+    // Reserves a public identity for `user`, or gives the MCData ID of the other user who has it.
+    std::optional<std::string_view> claim(std::string_view public_key, UserIndex user);
+    // The binding's place among the user's, or nothing if the user has no room for another.
+    std::optional<std::size_t> add_binding(UserIndex user, const Identity& public_identity,
+                                           std::string_view client_id);
+    // False if the user is not a member.
+    bool affiliate(UserIndex user, std::size_t binding, GroupIndex group);
+
+    void finish();
+
+private:
+    struct KeptIdentity {
+        std::string_view text;
+        std::string_view key;
+    };
+    struct Binding {
+        KeptIdentity public_identity;  // may be empty for a user whom a remote function serves
+        std::string_view client_id;
+    };
+    struct UserDraft {
+        KeptIdentity id;
+        const Profile* profile;
+        std::pmr::vector<Binding> bindings;
+        std::pmr::vector<Membership> memberships;
+    };
+    struct AudienceDraft {
+        const RemoteFunction* remote;
+        std::pmr::vector<sip::Target> targets;
+    };
+    struct GroupDraft {
+        std::string_view file_name;
+        std::pmr::vector<AudienceDraft> audiences;
+    };
+    // A public identity's target, and the bindings that lead to it as bits.
+    struct Reach {
+        sip::Target target;
+        std::uint16_t bindings;
+    };
+
+    static KeptIdentity keep(Arena& arena, std::string_view text, std::string_view key);
+    static void share_affiliations(UserDraft& draft);
+
+    void lay_out_user(const UserDraft& draft);
+    std::vector<Reach> lay_out_targets(const UserDraft& draft, const User& user);
+    sip::Target lay_out_target(std::string_view uri, const User& user);
+    void join_audiences(const User& user, std::span<const Reach> reaches);
+    void join_audience(GroupIndex group, const RemoteFunction* remote, const sip::Target& target);
+
+    SiteTables& tables_;
+    Arena drafts_;  // freed whole, so that loading leaves no holes in the heap
+    std::vector<UserDraft> users_;
+    std::vector<GroupDraft> groups_;
+    KeyIndex users_by_id_;
+    KeyIndex users_by_public_identity_;
+    Scratch label_;
+};
+
+}  // namespace mcdatad::directory

@@ -1,0 +1,139 @@
+#include "mcdatad/directory/profile_reader.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <tuple>
+
+#include "mcdatad/base/text.hpp"
+#include "mcdatad/directory/xml_document.hpp"
+
+namespace mcdatad::directory {
+namespace {
+
+constexpr XmlNamespace up{"urn:3gpp:ns:mcdata:user-profile:1.0"};
+constexpr XmlName common = up("Common");
+
+enum class Rank : std::uint8_t { preselected, enabled, disabled };  // best first
+
+struct Candidate {
+    OwnedProfile owned;
+    Rank rank = Rank::disabled;
+    std::size_t file = 0;
+    std::size_t line = 0;
+};
+
+std::vector<std::string> keys_in(const std::vector<XmlElement>& lists) {
+    std::vector<std::string> keys;
+    for (const XmlElement& list : lists) {
+        for (const XmlElement& entry : list.all({any_namespace("One-to-One-CommunicationListEntry")})) {
+            const auto id = entry.setting({any_namespace("MCData-ID")});
+            if (!id) {
+                entry.fail("One-to-One-CommunicationListEntry has no MCData-ID");
+            }
+            keys.push_back(id->identity().key);
+        }
+    }
+    std::ranges::sort(keys);
+    keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
+    return keys;
+}
+
+bool any_true(const std::vector<XmlElement>& flags) {
+    // Counted, so that a bad value after a true one is still refused.
+    return std::ranges::count_if(flags, [](const XmlElement& flag) { return flag.boolean(); }) > 0;
+}
+
+// A positiveInteger has no upper bound, and one beyond 32 bits limits no message.
+std::uint32_t size_limit(const std::optional<XmlElement>& element) {
+    if (!element) {
+        return unlimited;
+    }
+    const std::string value = element->text();
+    return !value.empty() && digits.covers(value) && !parse_decimal(value) ? unlimited : element->number();
+}
+
+Profile profile_in(const XmlElement& root) {
+    std::vector<XmlElement> transmit_flags;
+    for (const XmlElement& rule : root.all({common_policy("ruleset"), common_policy("rule")})) {
+        for (const XmlElement& conditions : rule.all({common_policy("conditions")})) {
+            if (!conditions.children().empty()) {
+                conditions.warn("conditions in a user profile are ignored; the rule always applies");
+            }
+        }
+        for (const XmlElement& flag : rule.all({common_policy("actions"), up("allow-transmit-data")})) {
+            transmit_flags.push_back(flag);
+        }
+    }
+    return {
+        .allow_transmit_data = any_true(transmit_flags),
+        .allow_one_to_one_from_any_user =
+            any_true(root.descendants(any_namespace("allow-one-to-one-communication-from-any-user"))),
+        .max_data_one_to_one = size_limit(root.setting({common, up("TxRxControl"), up("MaxData1To1")})),
+        .one_to_one_targets = keys_in(root.all({common, up("One-to-One-Communication")})),
+        .one_to_one_callers = keys_in(root.descendants(any_namespace("IncomingOne-to-OneCommunicationList"))),
+    };
+}
+
+Rank rank_of(const XmlElement& root) {
+    if (!root.boolean({up("Status")}).value_or(true)) {
+        return Rank::disabled;
+    }
+    return root.all({up("Pre-selected-indication")}).empty() ? Rank::enabled : Rank::preselected;
+}
+
+Identity owner_of(const XmlElement& root) {
+    const auto id = root.setting({common, up("MCDataUserID")});
+    return id ? id->identity() : root.identity_in("XUI-URI");
+}
+
+// The default profile has no owner, and so an empty key.
+Candidate read_candidate(const std::filesystem::path& file, std::size_t index, Warnings& warnings) {
+    const XmlDocument document(file, up("mcdata-user-profile"), warnings);
+    const XmlElement root = document.root();
+    const bool is_default = iequals(file.filename().native(), "default.xml");
+    Candidate candidate{
+        {is_default ? Identity{} : owner_of(root), profile_in(root)}, rank_of(root), index, root.line()};
+    if (candidate.rank == Rank::disabled) {
+        candidate.owned.profile = {};
+    }
+    return candidate;
+}
+
+}  // namespace
+
+SiteProfiles read_profiles(std::span<const std::filesystem::path> files, Warnings& warnings) {
+    std::vector<Candidate> candidates;
+    candidates.reserve(files.size());
+    for (const std::filesystem::path& file : files) {
+        candidates.push_back(read_candidate(file, candidates.size(), warnings));
+    }
+    std::ranges::sort(candidates, {}, [](const Candidate& each) {
+        return std::tie(each.owned.owner.key, each.rank, each.file);
+    });
+
+    SiteProfiles profiles;
+    for (auto best = candidates.begin(); best != candidates.end();) {
+        const Identity& owner = best->owned.owner;
+        const auto next_owner = std::find_if(
+            best, candidates.end(), [&](const Candidate& each) { return each.owned.owner.key != owner.key; });
+        const auto rival = best + 1;
+        if (rival != next_owner && rival->rank == best->rank && best->rank != Rank::disabled) {
+            throw InputError(
+                files[rival->file], rival->line,
+                fmt::format("ambiguous profile: {} also serves {}; exactly one of them must have "
+                            "Pre-selected-indication",
+                            files[best->file].filename().native(),
+                            owner.key.empty() ? "as the default" : owner.text));
+        }
+        if (owner.key.empty()) {
+            profiles.fallback = std::move(best->owned.profile);
+        } else {
+            profiles.chosen.push_back(std::move(best->owned));
+        }
+        best = next_owner;
+    }
+    return profiles;
+}
+
+}  // namespace mcdatad::directory

@@ -1,0 +1,42 @@
+#include "mcdatad/directory/service_reader.hpp"
+
+#include <fmt/core.h>
+
+#include "mcdatad/directory/xml_document.hpp"
+
+namespace mcdatad::directory {
+namespace {
+
+constexpr XmlNamespace sc{"urn:3gpp:ns:mcdataServiceConfig:1.0"};
+constexpr XmlName parameters = sc("service-configuration-params");
+constexpr XmlName on_network = sc("on-network");
+
+void warn_of_protection(const XmlElement& root, std::string_view parent, std::string_view name) {
+    const auto flag = root.setting({parameters, on_network, sc(parent), sc(name)});
+    if (flag && flag->boolean()) {
+        flag->warn(fmt::format(
+            "{} is on, but signalling protection is not supported: a request with encrypted XML is refused",
+            name));
+    }
+}
+
+}  // namespace
+
+ServiceConfiguration read_service_configuration(const std::filesystem::path& file, Warnings& warnings) {
+    const XmlDocument document(file, sc("service-configuration-info"), warnings);
+    const XmlElement root = document.root();
+    if (root.all({parameters}).empty()) {
+        root.fail("service-configuration-params is missing");
+    }
+    warn_of_protection(root, "signalling-protection", "confidentiality-protection");
+    warn_of_protection(root, "signalling-protection", "integrity-protection");
+    warn_of_protection(root, "protection-between-mcdata-servers", "allow-signalling-protection");
+
+    const auto limit = [&](std::string_view name) {
+        return root.number({parameters, on_network, sc("tx-and-rx-control"), sc(name)});
+    };
+    return {.max_data_size_sds = limit("max-data-size-sds-bytes").value_or(unlimited),
+            .max_payload_size_sds_cplane = limit("max-payload-size-sds-cplane-bytes")};
+}
+
+}  // namespace mcdatad::directory
