@@ -1,6 +1,8 @@
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
+#include <absl/hash/hash.h>
+#include <absl/strings/string_view.h>
 
 #include <cstdint>
 #include <deque>
@@ -12,7 +14,14 @@
 
 namespace mcdatad::directory {
 
-using KeyIndex = absl::flat_hash_map<std::string_view, std::uint32_t>;
+// Debian's Abseil has its own string_view, and would give the standard one to the slower std::hash.
+struct KeyHash {
+    std::size_t operator()(std::string_view key) const {
+        return absl::Hash<absl::string_view>()({key.data(), key.size()});
+    }
+};
+
+using KeyIndex = absl::flat_hash_map<std::string_view, std::uint32_t, KeyHash>;
 
 // Everything that a Directory's views point into.
 struct SiteTables {
