@@ -33,11 +33,11 @@ TEST_F(Site, TextIsDecodedToUtf8WithLineFeeds) {
 }
 
 TEST_F(Site, BadEncodingNamesItsLine) {
-    for (const auto& [bytes, expected] :
-         Cases{{"a\rb\rcaf\xe9\r", "3: byte 0xe9 is not UTF-8 text; save the file as UTF-8"},
-               {"mcdata_id\nsip:a\0b"s, "2: byte 0x00 is not UTF-8 text; save the file as UTF-8"},
-               {utf16(u"\ufeffa\r\nb\xd800z", false), "2: the text is not valid UTF-16LE"},
-               {utf16(u"\ufeffa", true) + 'x', "1: the text is not valid UTF-16BE"}}) {
+    const Cases cases{{"a\rb\rcaf\xe9\r", "3: byte 0xe9 is not UTF-8 text; save the file as UTF-8"},
+                      {"mcdata_id\nsip:a\0b"s, "2: byte 0x00 is not UTF-8 text; save the file as UTF-8"},
+                      {utf16(u"\ufeffa\r\nb\xd800z", false), "2: the text is not valid UTF-16LE"},
+                      {utf16(u"\ufeffa", true) + 'x', "1: the text is not valid UTF-16BE"}};
+    for (const auto& [bytes, expected] : cases) {
         write("subscribers.csv", bytes);
         EXPECT_EQ(fault(), "subscribers.csv:" + expected);
     }
@@ -67,26 +67,27 @@ TEST_F(Site, MalformedXmlIsRefused) {
     for (int level = 0; level < 64; ++level) {
         deep.insert(0, "<a>").append("</a>");
     }
-    for (const auto& [text, expected] : Cases{
-             {"", "1: malformed XML: no root element"},
-             {group_document("\n<a>\n</b>"), "3: malformed XML: start-end tags mismatch"},
-             {good + "\n" + good, "2: malformed XML: a second root element"},
-             {good + "\n\nleft over", "3: malformed XML: text outside the root element"},
-             {"\n<!DOCTYPE group [<!ENTITY e 'x'>]>" + good, "2: a DOCTYPE is not allowed"},
-             {group_document("<a>&amp;\n&nbsp;</a>"), "2: malformed XML: unknown reference '&nbsp;'"},
-             {group_document("<a b='&lt;'\nc=\"&#0;\"/>"), "2: malformed XML: unknown reference '&#0;'"},
-             {group_document("<a>R & D</a>"), "1: malformed XML: a bare '&'; write it as &amp;"},
-             {group_document("<a b='<'/>"),
-              "1: malformed XML: '<' in an attribute value; is a quotation mark missing?"},
-             {group_document("\n<a b='1' b='2'/>"), "2: malformed XML: attribute 'b' appears twice"},
-             {group_document("\n<p:a/>"), "2: malformed XML: namespace prefix 'p' is not declared"},
-             {group_document("\n\x1b"), "2: malformed XML: control character 0x1b"},
-             {group_document(deep), "1: malformed XML: elements are nested more than 64 deep"},
-             {"\n<group/>",
-              "2: the root element must be 'group' in namespace 'urn:oma:xml:poc:list-service', not 'group' "
-              "in "
-              "namespace ''"},
-         }) {
+    const Cases cases{
+        {"", "1: malformed XML: no root element"},
+        {group_document("\n<a>\n</b>"), "3: malformed XML: start-end tags mismatch"},
+        {good + "\n" + good, "2: malformed XML: a second root element"},
+        {good + "\n\nleft over", "3: malformed XML: text outside the root element"},
+        {"\n<!DOCTYPE group [<!ENTITY e 'x'>]>" + good, "2: a DOCTYPE is not allowed"},
+        {group_document("<a>&amp;\n&nbsp;</a>"), "2: malformed XML: unknown reference '&nbsp;'"},
+        {group_document("<a b='&lt;'\nc=\"&#0;\"/>"), "2: malformed XML: unknown reference '&#0;'"},
+        {group_document("<a>R & D</a>"), "1: malformed XML: a bare '&'; write it as &amp;"},
+        {group_document("<a b='<'/>"),
+         "1: malformed XML: '<' in an attribute value; is a quotation mark missing?"},
+        {group_document("\n<a b='1' b='2'/>"), "2: malformed XML: attribute 'b' appears twice"},
+        {group_document("\n<p:a/>"), "2: malformed XML: namespace prefix 'p' is not declared"},
+        {group_document("\n\x1b"), "2: malformed XML: control character 0x1b"},
+        {group_document(deep), "1: malformed XML: elements are nested more than 64 deep"},
+        {"\n<group/>",
+         "2: the root element must be 'group' in namespace 'urn:oma:xml:poc:list-service', not 'group' "
+         "in "
+         "namespace ''"s},
+    };
+    for (const auto& [text, expected] : cases) {
         write("groups/g.xml", text);
         EXPECT_EQ(fault(), "groups/g.xml:" + expected);
     }
@@ -104,21 +105,20 @@ TEST_F(Site, BadValuesInXmlAreRefused) {
     const std::string flag = "preconfigured-group-use-only";
     const std::string size = "mcdata-on-network-max-data-size-for-SDS";
     const std::string range = " must be a whole number from 0 to 4294967295, not ";
-    for (const auto& [content, expected] : Cases{
-             {"", "1: the document has no list-service element"},
-             {"\n<list-service/>", "2: list-service/@uri is missing or empty"},
-             {group_element("sip:g@x", {"a b"}),
-              "1: entry/@uri 'a b' is not a URI such as sip:name@example.org"},
-             {group_element("sip:" + std::string(511, 'g'), {}),
-              "1: list-service/@uri is longer than 512 bytes"},
-             {group_element("sip:g@x", {}) + "\n" + group_element("sip:g@X", {}),
-              "2: group sip:g@X is already defined in g.xml"},
-             {with(flag, {"yes"}), "2: " + flag + " must be true or false, not 'yes'"},
-             {with(flag, {"true", "false"}), "3: " + flag + " has another value on line 2"},
-             {with(flag, {"<a>true</a><a>false</a>"}), "2: " + flag + " holds more than one value"},
-             {with(size, {"-1"}), "2: " + size + range + "'-1'"},
-             {with(size, {"4294967296"}), "2: " + size + range + "'4294967296'"},
-         }) {
+    const Cases cases{
+        {"", "1: the document has no list-service element"},
+        {"\n<list-service/>", "2: list-service/@uri is missing or empty"},
+        {group_element("sip:g@x", {"a b"}), "1: entry/@uri 'a b' is not a URI such as sip:name@example.org"},
+        {group_element("sip:" + std::string(511, 'g'), {}), "1: list-service/@uri is longer than 512 bytes"},
+        {group_element("sip:g@x", {}) + "\n" + group_element("sip:g@X", {}),
+         "2: group sip:g@X is already defined in g.xml"},
+        {with(flag, {"yes"}), "2: " + flag + " must be true or false, not 'yes'"},
+        {with(flag, {"true", "false"}), "3: " + flag + " has another value on line 2"},
+        {with(flag, {"<a>true</a><a>false</a>"}), "2: " + flag + " holds more than one value"},
+        {with(size, {"-1"}), "2: " + size + range + "'-1'"},
+        {with(size, {"4294967296"}), "2: " + size + range + "'4294967296'"},
+    };
+    for (const auto& [content, expected] : cases) {
         write_groups(content);
         EXPECT_EQ(fault(), "groups/g.xml:" + expected);
     }
@@ -127,18 +127,19 @@ TEST_F(Site, BadValuesInXmlAreRefused) {
 TEST_F(Site, SubscribersLoadAsPeopleSaveThem) {
     write_groups(group_element("sip:g@x", {"sip:a@x"}) + group_element("sip:h@x", {"sip:a@x"}));
     const std::string header = "mcdata_id,public_identity,client_id,groups\n";
-    for (const std::string& text : Lines{
-             header + "sip:a@x,sip:1@x,,sip:g@x sip:h@x",
-             "\ufeffmcdata_id;public_identity;client_id;groups\r\n;;;\r\n\r\nsip:a@x;sip:1@x;;sip:g@x "
-             "sip:h@x\r\n",
-             "mcdata_id\tpublic_identity\tclient_id\tgroups\t\nsip:a@x\tsip:1@x\t\tsip:g@x sip:h@x\t\n",
-             "\n Groups , Public Identity,MCData-ID\n sip:g@x  sip:h@x , sip:1@x\u00a0,sip:a@x\n",
-             "\"mcdata_id\",\"public_identity\",\"groups\"\n\"sip:a@x\", \"sip:1@x\" ,\"sip:g@x\nsip:h@x\"",
-             "sep=,\nNorth, all crews\n" + header +
-                 "# \"spare\nsip:a@x,sip:1@x\nsip:a@x,sip:1@x,,sip:g@x sip:h@x\n",
-             "name," + header + "\"Engine \"\"1\"\", north\",sip:a@x,sip:1@x,,sip:g@x sip:h@x\n",
-             utf16(u"\ufeffmcdata_id,public_identity,groups\r\nsip:a@x,sip:1@x,sip:g@x sip:h@x\r\n", false),
-         }) {
+    const Lines forms{
+        header + "sip:a@x,sip:1@x,,sip:g@x sip:h@x",
+        "\ufeffmcdata_id;public_identity;client_id;groups\r\n;;;\r\n\r\nsip:a@x;sip:1@x;;sip:g@x " +
+            "sip:h@x\r\n"s,
+        "mcdata_id\tpublic_identity\tclient_id\tgroups\t\nsip:a@x\tsip:1@x\t\tsip:g@x sip:h@x\t\n",
+        "\n Groups , Public Identity,MCData-ID\n sip:g@x  sip:h@x , sip:1@x\u00a0,sip:a@x\n",
+        "\"mcdata_id\",\"public_identity\",\"groups\"\n\"sip:a@x\", \"sip:1@x\" ,\"sip:g@x\nsip:h@x\"",
+        "sep=,\nNorth, all crews\n" + header +
+            "# \"spare\nsip:a@x,sip:1@x\nsip:a@x,sip:1@x,,sip:g@x sip:h@x\n",
+        "name," + header + "\"Engine \"\"1\"\", north\",sip:a@x,sip:1@x,,sip:g@x sip:h@x\n",
+        utf16(u"\ufeffmcdata_id,public_identity,groups\r\nsip:a@x,sip:1@x,sip:g@x sip:h@x\r\n", false),
+    };
+    for (const std::string& text : forms) {
         SCOPED_TRACE(text);
         write("subscribers.csv", text);
         const Directory site = load();
@@ -153,28 +154,29 @@ TEST_F(Site, SubscribersLoadAsPeopleSaveThem) {
 
 TEST_F(Site, BadSubscribersAreRefused) {
     const std::string header = "mcdata_id,public_identity,client_id,groups\n";
-    for (const auto& [text, expected] : Cases{
-             {"", "1: the file must start with a header such as mcdata_id,public_identity,client_id,groups"},
-             {"\nsip:a@x,sip:1@x,,\n" + header,
-              "2: the file must start with a header such as mcdata_id,public_identity,client_id,groups"},
-             {"mcdata_id,groups\n", "1: the header has no column public_identity"},
-             {"mcdata_id,public_identity,client_id,group\n",
-              "1: the header has no column groups but an unknown column 'group'"},
-             {"mcdata_id,public_identity,MCData ID\n", "1: the header has column mcdata_id twice"},
-             {header + "\na,sip:1@x,,\n", "3: mcdata_id 'a' is not a URI such as sip:name@example.org"},
-             {header + "sip:a@x,,,\n", "2: public_identity is missing or empty"},
-             {header + "sip:a@x,mailto:a@x,,\n",
-              "2: public_identity 'mailto:a@x' must be a sip, sips or tel URI with no '?' part"},
-             {header + "sip:a@x,sip:1@x,sip:g@x\n",
-              "2: client_id 'sip:g@x' is not a client ID such as urn:uuid:..."},
-             {header + "sip:a@x,sip:1@x,,sip:g@x,sip:h@x\n",
-              "2: 'sip:h@x' stands beyond the last column; separate groups with spaces"},
-             {header + "sip:a@x,sip:1@x,,\"\n\"\nsip:b@x,sip:1@X,,\n",
-              "4: public identity sip:1@X is already bound to sip:a@x"},
-             {header + "sip:a@x,sip:1@x,,sip:g@x\n", "2: group sip:g@x has no document in groups/"},
-             {header + "\"sip:a@x,sip:1@x,,\nsip:b@x,sip:2@x,,\n", "2: a quotation mark is never closed"},
-             {header + "sip:a\"@x,sip:1@x,,\n", "2: a quotation mark is misplaced or never closed"},
-         }) {
+    const Cases cases{
+        {"", "1: the file must start with a header such as mcdata_id,public_identity,client_id,groups"},
+        {"\nsip:a@x,sip:1@x,,\n" + header,
+         "2: the file must start with a header such as mcdata_id,public_identity,client_id,groups"},
+        {"mcdata_id,groups\n", "1: the header has no column public_identity"},
+        {"mcdata_id,public_identity,client_id,group\n",
+         "1: the header has no column groups but an unknown column 'group'"},
+        {"mcdata_id,public_identity,MCData ID\n", "1: the header has column mcdata_id twice"},
+        {header + "\na,sip:1@x,,\n", "3: mcdata_id 'a' is not a URI such as sip:name@example.org"},
+        {header + "sip:a@x,,,\n", "2: public_identity is missing or empty"},
+        {header + "sip:a@x,mailto:a@x,,\n",
+         "2: public_identity 'mailto:a@x' must be a sip, sips or tel URI with no '?' part"},
+        {header + "sip:a@x,sip:1@x,sip:g@x\n",
+         "2: client_id 'sip:g@x' is not a client ID such as urn:uuid:..."},
+        {header + "sip:a@x,sip:1@x,,sip:g@x,sip:h@x\n",
+         "2: 'sip:h@x' stands beyond the last column; separate groups with spaces"},
+        {header + "sip:a@x,sip:1@x,,\"\n\"\nsip:b@x,sip:1@X,,\n",
+         "4: public identity sip:1@X is already bound to sip:a@x"},
+        {header + "sip:a@x,sip:1@x,,sip:g@x\n", "2: group sip:g@x has no document in groups/"},
+        {header + "\"sip:a@x,sip:1@x,,\nsip:b@x,sip:2@x,,\n", "2: a quotation mark is never closed"},
+        {header + "sip:a\"@x,sip:1@x,,\n", "2: a quotation mark is misplaced or never closed"},
+    };
+    for (const auto& [text, expected] : cases) {
         write("subscribers.csv", text);
         EXPECT_EQ(fault(), "subscribers.csv:" + expected);
     }
