@@ -81,7 +81,8 @@ bool contains(std::span<const Prefix> prefixes, const IpAddress& address) {
 std::optional<std::uint8_t> source_for(std::span<const Prefix> ours, const IpAddress& remote) {
     auto found = std::ranges::find_if(ours, [&](const Prefix& own) { return own.contains(remote); });
     if (found == ours.end()) {
-        found = std::ranges::find_if(ours, [&](const Prefix& own) { return own.address.is_v4() == remote.is_v4(); });
+        found = std::ranges::find_if(
+            ours, [&](const Prefix& own) { return own.address.is_v4() == remote.is_v4(); });
     }
     if (found == ours.end()) {
         return std::nullopt;
@@ -92,7 +93,8 @@ std::optional<std::uint8_t> source_for(std::span<const Prefix> ours, const IpAdd
 std::optional<MacAddress> parse_mac(std::string_view text) {
     MacAddress mac{};
     for (std::size_t i = 0; i < mac.size(); ++i) {
-        if ((i > 0 && !skip(text, ":")) || text.size() < 2 || hex_value(text[0]) < 0 || hex_value(text[1]) < 0) {
+        if ((i > 0 && !skip(text, ":")) || text.size() < 2 || hex_value(text[0]) < 0 ||
+            hex_value(text[1]) < 0) {
             return std::nullopt;
         }
         mac[i] = static_cast<std::uint8_t>(hex_value(text[0]) * 16 + hex_value(text[1]));

@@ -36,7 +36,8 @@ namespace {
 
 bool steers_display(char32_t point) {
     const bool control = point < 0x20 || (point >= 0x7f && point < 0xa0);
-    const bool separator_or_bidi = (point >= 0x2028 && point <= 0x202e) || (point >= 0x2066 && point <= 0x2069);
+    const bool separator_or_bidi =
+        (point >= 0x2028 && point <= 0x202e) || (point >= 0x2066 && point <= 0x2069);
     return control || separator_or_bidi;
 }
 

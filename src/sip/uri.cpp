@@ -164,8 +164,8 @@ bool write_tel_key(Writer& out, std::string_view text) {
 
 // Nearly every identity is a plain sip:user@host, which is its own key.
 bool is_own_key(std::string_view text) {
-    return skip(text, "sip:") && !take(text, user_chars.span(text)).empty() && skip(text, "@") && !text.empty() &&
-           key_host_chars.covers(text);
+    return skip(text, "sip:") && !take(text, user_chars.span(text)).empty() && skip(text, "@") &&
+           !text.empty() && key_host_chars.covers(text);
 }
 
 }  // namespace
@@ -196,7 +196,8 @@ std::optional<Uri> parse_uri(std::string_view text) {
         return std::nullopt;
     }
     uri.opaque = text;
-    const bool valid = uri.is_sip() ? parse_sip_parts(text, uri) : take_escaped(text, opaque_chars) == uri.opaque;
+    const bool valid =
+        uri.is_sip() ? parse_sip_parts(text, uri) : take_escaped(text, opaque_chars) == uri.opaque;
     return valid ? std::optional(uri) : std::nullopt;
 }
 

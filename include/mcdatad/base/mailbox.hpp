@@ -11,16 +11,16 @@
 namespace mcdatad {
 
 enum class MailKind : std::uint8_t {
-    sip_in,       // to a worker: one whole SIP message from `peer`
-    sip_out,      // to control: one whole SIP message for the stream to `peer`
-    stream_lost,  // to every worker: an established stream to `peer` ended
+    sip_in,          // to a worker: one whole SIP message from `peer`
+    sip_out,         // to control: one whole SIP message for the stream to `peer`
+    stream_lost,     // to every worker: an established stream to `peer` ended
     stream_refused,  // to every worker: a stream to `peer` could not be opened
-    fragment,     // to a worker: an IP packet to reassemble
-    frame_in,     // to control: an untagged Ethernet frame for the kernel
-    frame_out,    // to a worker with a transmit queue: a finished, untagged Ethernet frame
-    unresolved,   // to control: a frame_out that lacks only the destination MAC for `peer`'s address
-    neighbour,    // to every worker: the MAC that leads to `peer`'s address; no bytes to forget it
-    log_line,     // to control: a warning to log; the text is not yet escaped
+    fragment,        // to a worker: an IP packet to reassemble
+    frame_in,        // to control: an untagged Ethernet frame for the kernel
+    frame_out,       // to a worker with a transmit queue: a finished, untagged Ethernet frame
+    unresolved,      // to control: a frame_out that lacks only the destination MAC for `peer`'s address
+    neighbour,       // to every worker: the MAC that leads to `peer`'s address; no bytes to forget it
+    log_line,        // to control: a warning to log; the text is not yet escaped
 };
 
 struct Mail {

@@ -13,7 +13,8 @@ public:
     using Bucket = std::uint64_t;
 
     RateLimit(double per_second, Millis burst)
-        : cost_(static_cast<std::uint64_t>(1e9 / per_second)), depth_(std::max(burst * nanos_per_milli, cost_)) {}
+        : cost_(static_cast<std::uint64_t>(1e9 / per_second)),
+          depth_(std::max(burst * nanos_per_milli, cost_)) {}
 
     bool admit(Bucket& paid_until, Millis now) const {
         const std::uint64_t nanos = now * nanos_per_milli;

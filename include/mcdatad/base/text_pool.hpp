@@ -26,12 +26,22 @@ public:
     }
     std::uint32_t available() const { return blocks_.available(); }
 
-    // The caller has checked `available`.
-    Text store(std::string_view bytes) {
-        Text text{no_slot, static_cast<std::uint32_t>(bytes.size())};
-        for (std::uint32_t* link = &text.first_block; !bytes.empty(); link = &next_[*link]) {
-            *link = blocks_.acquire();
-            bytes.remove_prefix(bytes.copy(blocks_[*link].data(), block_bytes));
+    // Stores the pieces as one text. The caller has checked `available`.
+    Text store(std::initializer_list<std::string_view> pieces) {
+        Text text{no_slot, 0};
+        std::uint32_t block = no_slot;
+        for (std::string_view piece : pieces) {
+            while (!piece.empty()) {
+                const std::size_t used = text.size % block_bytes;
+                if (used == 0) {
+                    std::uint32_t& link = block == no_slot ? text.first_block : next_[block];
+                    block = link = blocks_.acquire();
+                }
+                const std::size_t length = std::min(piece.size(), block_bytes - used);
+                copy_bytes(blocks_[block].data() + used, piece.data(), length);
+                piece.remove_prefix(length);
+                text.size += static_cast<std::uint32_t>(length);
+            }
         }
         return text;
     }
@@ -59,9 +69,6 @@ public:
         }
         return out;
     }
-
-    // The first block's share of the text, in place.
-    const char* front(const Text& text) const { return blocks_[text.first_block].data(); }
 
 private:
     // Hides the bound on `length`, from which GCC would choose a slow `rep movs` over the C library's SIMD.

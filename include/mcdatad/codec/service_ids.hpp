@@ -12,7 +12,8 @@ inline constexpr std::string_view fd = "urn:urn-7:3gpp-service.ims.icsi.mcdata.f
 // The two header fields of 6.2.4.1, in which the ICSI's colons are escaped.
 inline constexpr std::string_view sds_accept_contact =
     "Accept-Contact: *;+g.3gpp.mcdata.sds;require;explicit\r\n"
-    "Accept-Contact: *;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata.sds\";require;explicit\r\n";
+    "Accept-Contact: "
+    "*;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata.sds\";require;explicit\r\n";
 
 namespace media_type {
 inline constexpr std::string_view info = "application/vnd.3gpp.mcdata-info+xml";

@@ -40,7 +40,7 @@ struct Settings {
     std::vector<Prefix> addresses;  // ours; every next hop's family is among them
     std::uint16_t port = 5060;      // UDP and TCP
     std::uint16_t tls_port = 5061;
-    std::vector<Route> routes;  // the first leads to the SIP core
+    std::vector<Route> routes;   // the first leads to the SIP core
     std::uint32_t window = 256;  // unanswered requests for each next hop, shared out among the workers
     Millis window_hold = 100;    // how long one unanswered request counts against the window
     Millis probe_interval = 1000;

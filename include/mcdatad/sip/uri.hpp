@@ -18,7 +18,8 @@ struct HostPort {
 // Removes a host name or address from the front of `text`. Empty if none is there.
 std::string_view take_host(std::string_view& text);
 
-// A URI as views into its text, escapes untouched. Only sip and sips URIs have more than a scheme and `opaque`.
+// A URI as views into its text, escapes untouched. Only sip and sips URIs have more than a scheme and
+// `opaque`.
 struct Uri {
     std::string_view scheme;
     std::string_view opaque;  // everything after the scheme's colon

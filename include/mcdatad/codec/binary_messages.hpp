@@ -1,0 +1,72 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "mcdatad/base/fault.hpp"
+#include "mcdatad/base/small_list.hpp"
+#include "mcdatad/base/writer.hpp"
+
+// The binary messages of clause 15.
+namespace mcdatad::codec {
+
+// 15.2.2
+enum class MessageType : std::uint8_t {
+    sds_signalling_payload = 0x01,
+    data_payload = 0x03,
+    sds_notification = 0x05,
+    fd_notification = 0x06,
+};
+inline constexpr std::uint8_t protected_flag = 0x40;
+inline constexpr std::uint8_t authenticated_flag = 0x80;
+
+// Without the security flags. Nothing for an empty message.
+std::optional<MessageType> type_of(std::string_view message);
+bool is_protected(std::string_view message);
+
+namespace iei {
+inline constexpr std::uint8_t in_reply_to = 0x21;
+inline constexpr std::uint8_t application_id = 0x22;
+inline constexpr std::uint8_t sender_id = 0x51;
+inline constexpr std::uint8_t application_metadata = 0x53;
+inline constexpr std::uint8_t payload = 0x78;
+inline constexpr std::uint8_t protected_payload = 0x7a;
+inline constexpr std::uint8_t extended_application_id = 0x7d;
+inline constexpr std::uint8_t user_location = 0x7e;
+inline constexpr std::uint8_t sds_disposition_request = 0x80;  // the value is in the low half
+}  // namespace iei
+
+using Uuid = std::array<std::uint8_t, 16>;
+void write_uuid(Writer& out, const Uuid& uuid);
+
+// 15.1.2
+struct SdsSignalling {
+    std::uint64_t date = 0;  // seconds since 1970
+    Uuid conversation_id{};
+    Uuid message_id{};
+    std::optional<Uuid> in_reply_to;
+    std::optional<std::uint8_t> application_id;
+    std::uint8_t disposition_request = 0;  // 15.2.3; 0 for none
+};
+
+// Stops without a fault at an unknown IE, whose length cannot be known. The message is not protected.
+Fault decode_sds_signalling(std::string_view message, SdsSignalling& signalling);
+
+// 15.2.13
+struct Payload {
+    std::uint8_t content_type = 0;
+    std::string_view data;
+};
+
+// 15.1.4
+struct DataPayload {
+    bool is_protected = false;  // or signed, end to end; then `payloads` is empty
+    std::size_t size = 0;  // what the size limits measure: the payloads' data, or all of a protected message
+    SmallList<Payload, 255> payloads;
+};
+
+Fault decode_data_payload(std::string_view message, DataPayload& payload);
+
+}  // namespace mcdatad::codec

@@ -1,0 +1,114 @@
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "mcdatad/base/slot_lists.hpp"
+#include "mcdatad/base/timer_wheel.hpp"
+#include "mcdatad/sip/message.hpp"
+#include "mcdatad/sip/outbox.hpp"
+
+namespace mcdatad::sip {
+
+// Hears how copies end. `note` is what was given with the message; `response` is null after a time-out.
+class DeliveryObserver {
+public:
+    virtual ~DeliveryObserver() = default;
+    // For each copy that ends without a 2xx, unless its message is still awaited.
+    virtual void undelivered(std::string_view note, const Target& target, const Message* response) = 0;
+    // Once for an awaited message: at its first 2xx, or when its last copy has failed.
+    virtual void settled(std::string_view note, const Message* response) = 0;
+};
+
+// Sends each accepted message to its recipients, paced by the next hop's window, and runs a non-INVITE client
+// transaction (RFC 3261 17.1.2) for every copy.
+class FanOut {
+public:
+    FanOut(const Settings& settings, Seat seat, Wire& wire, DeliveryObserver& observer, Counters& counters,
+           Millis now);
+
+    // True while nothing more should be accepted, whatever its size.
+    bool congested() const { return unsent_ >= settings_.capacity.backlog || !has_room(1, 1, 1); }
+    bool has_room(std::uint32_t messages, std::size_t bytes_each, std::uint32_t copies) const {
+        return outbox_.has_room(messages, bytes_each) && copies_.available() - unsent_ >= copies;
+    }
+    Millis rest_left(std::uint8_t route, Millis now) const { return hops_.rest_left(route, now); }
+
+    // The caller has checked `has_room`, so nothing that follows can lack memory. There is at least one
+    // recipient.
+    void send(const Template& message, std::string_view note, const Recipients& recipients, bool awaited);
+
+    void on_response(const Message& response, Millis now);
+    // The stream to `peer` ended, or could not be opened.
+    void on_stream_failure(const Peer& peer, bool refused, Millis now);
+
+    // Fires timers and sends one slice of what waits. True if it sent anything.
+    bool poll(Millis now);
+
+    std::uint32_t messages_in_flight() const { return outbox_.size(); }
+    std::uint32_t copies_in_flight() const { return copies_.in_use() + unsent_; }
+
+    // Gives up everything in flight, as at the end of a drain, and tells the observer of each copy.
+    void abandon();
+
+private:
+    // Copies sent between two receive bursts, and to one message's recipients before the next has its turn.
+    static constexpr unsigned slice = 32;
+    static constexpr std::uint8_t max_attempts = 8;
+    static constexpr Millis no_room_pause = 10;
+
+    enum class State : std::uint8_t { free, queued, trying, proceeding };
+
+    struct Copy {
+        std::uint64_t check;
+        const Target* target;
+        Millis resend_at;   // timer E
+        Millis give_up_at;  // timer F
+        std::uint32_t interval;
+        std::uint32_t record;
+        State state;
+        Transport transport;
+        std::uint8_t hop;
+        std::uint8_t attempt;  // each try at a next hop is a transaction of its own (RFC 3263 4.3)
+        std::uint8_t avoid;    // the bits of hops that answered 503
+        bool in_window;
+        bool needs_transport;  // not yet sent to this hop, or sent on a stream that failed
+    };
+
+    unsigned send_queued(std::uint8_t route, unsigned budget, Millis now);
+    unsigned send_waiting(std::uint8_t route, unsigned budget, Millis now);
+    std::uint32_t take_next_copy(std::uint32_t record);
+    void give_back(std::uint32_t slot);
+    bool start(std::uint32_t slot, Hop& hop, Millis now);
+    bool transmit(std::uint32_t slot, const Hop& hop, Millis now);
+    void on_timer(std::uint32_t slot, Millis now);
+    bool retry_after_503(std::uint32_t slot, const Message& response, Millis now);
+    void queue_again(std::uint32_t slot);
+    void leave_window(Copy& copy);
+    void finish(std::uint32_t slot, const Message* response, Counter counter);
+
+    // The lists in `copy_lists_`: for each route, copies that wait for a hop; for each hop, copies on its
+    // stream.
+    static std::uint32_t queue_of(std::uint8_t route) { return route; }
+    std::uint32_t stream_of(const Hop& hop) const {
+        return static_cast<std::uint32_t>(hops_.route_count()) + hop.index;
+    }
+
+    const Settings& settings_;
+    Seat seat_;
+    Wire& wire_;
+    DeliveryObserver& observer_;
+    Counters& counters_;
+    NextHops hops_;
+    Outbox outbox_;
+    SlotLists waiting_;  // for each route, records with unsent copies
+    SlotPool<Copy> copies_;
+    SlotLists copy_lists_;
+    TimerWheel timers_;
+    std::uint32_t unsent_ = 0;
+    unsigned turn_ = 0;
+    HashKey secret_ = random_key();
+    std::uint64_t serial_ = 0;
+};
+
+}  // namespace mcdatad::sip

@@ -1,0 +1,87 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+#include "mcdatad/base/slot_pool.hpp"
+#include "mcdatad/base/text_pool.hpp"
+#include "mcdatad/sip/next_hops.hpp"
+#include "mcdatad/sip/target.hpp"
+
+namespace mcdatad::sip {
+
+// What all copies of a MESSAGE share. The request line, Via, Route, To, Call-ID and Content-Length are added
+// for each copy.
+struct Template {
+    // Leaves room for what is added, with the longest URIs, within limits::message_bytes.
+    static constexpr std::size_t max_size = 60000;
+
+    std::string_view text;  // header lines, the empty line and the body
+    std::size_t body_at = 0;
+    std::size_t label_at = 0;  // where in the body each target's label goes
+};
+
+inline constexpr std::uint32_t no_owner = UINT32_MAX;
+
+// Who gets a message, and by which route.
+struct Recipients {
+    std::span<const Target> targets;  // must outlive the message
+    std::uint32_t except_owner = no_owner;
+    std::uint32_t count = 0;  // without those excepted
+    std::uint8_t route = 0;
+
+    Recipients(std::span<const Target> all, std::uint8_t by_route, std::uint32_t except = no_owner)
+        : targets(all), except_owner(except), route(by_route) {
+        for (const Target& target : targets) {
+            count += target.owner != except_owner ? 1 : 0;
+        }
+    }
+};
+
+// Holds each accepted message once, and writes any of its copies from that, the first time or again.
+class Outbox {
+public:
+    struct Record {
+        TextPool::Text text;  // the template, then the note
+        std::uint32_t body_at;
+        std::uint32_t label_at;
+        std::uint32_t note_at;
+        const Target* next_target;  // the first that has not been sent to
+        const Target* targets_end;
+        std::uint32_t except_owner;
+        std::uint32_t unsent;
+        std::uint32_t unfinished;  // unsent or unanswered
+        std::uint8_t route;
+        bool awaited;  // someone waits to hear how it ends
+    };
+
+    explicit Outbox(std::uint32_t messages);
+
+    std::uint32_t size() const { return records_.in_use(); }
+    bool has_room(std::uint32_t messages, std::size_t bytes_each) const {
+        return records_.available() >= messages &&
+               texts_.available() >= messages * TextPool::blocks_for(bytes_each);
+    }
+
+    // The caller has checked `has_room` for the template and note together.
+    std::uint32_t add(const Template& message, std::string_view note, const Recipients& recipients,
+                      bool awaited);
+    void remove(std::uint32_t record);
+    Record& operator[](std::uint32_t record) { return records_[record]; }
+
+    // Lasts until the next call.
+    std::string_view note(const Record& record);
+
+    static std::size_t copy_size(const Record& record, const Target& target, const Hop& hop,
+                                 Transport transport);
+    void write_copy(char* out, const Record& record, const Target& target, const Hop& hop,
+                    Transport transport, const Branch& branch) const;
+
+private:
+    SlotPool<Record> records_;
+    TextPool texts_;
+    std::vector<char> scratch_;
+};
+
+}  // namespace mcdatad::sip

@@ -1,0 +1,141 @@
+#include "mcdatad/codec/binary_messages.hpp"
+
+#include "mcdatad/base/text.hpp"
+
+namespace mcdatad::codec {
+namespace {
+
+// Takes fields off a message. Reading past the end gives zeros and is remembered.
+class Octets {
+public:
+    explicit Octets(std::string_view message) : rest_(message) {}
+
+    bool at_end() const { return rest_.empty(); }
+    bool ran_short() const { return ran_short_; }
+
+    std::string_view bytes(std::size_t count) {
+        ran_short_ = ran_short_ || count > rest_.size();
+        return take(rest_, count);
+    }
+    std::uint64_t integer(std::size_t octets) {
+        std::uint64_t value = 0;
+        for (const char c : bytes(octets)) {
+            value = value << 8U | static_cast<unsigned char>(c);
+        }
+        return value;
+    }
+    std::uint8_t octet() { return static_cast<std::uint8_t>(integer(1)); }
+    Uuid uuid() {
+        Uuid uuid{};
+        bytes(uuid.size()).copy(reinterpret_cast<char*>(uuid.data()), uuid.size());
+        return uuid;
+    }
+    // The length and value of a TLV-E.
+    std::string_view long_value() { return bytes(integer(2)); }
+
+private:
+    std::string_view rest_;
+    bool ran_short_ = false;
+};
+
+bool has_flag(std::string_view message, std::uint8_t flag) {
+    return !message.empty() && (static_cast<std::uint8_t>(message.front()) & flag) != 0;
+}
+
+bool read_optional_ie(Octets& octets, SdsSignalling& signalling) {
+    const std::uint8_t identifier = octets.octet();
+    if ((identifier & 0xf0U) == iei::sds_disposition_request) {
+        signalling.disposition_request = identifier & 0x0fU;
+        return true;
+    }
+    switch (identifier) {
+    case iei::in_reply_to:
+        signalling.in_reply_to = octets.uuid();
+        return true;
+    case iei::application_id:
+        signalling.application_id = octets.octet();
+        return true;
+    case iei::sender_id:
+    case iei::application_metadata:
+    case iei::extended_application_id:
+    case iei::user_location:
+        octets.long_value();
+        return true;
+    default:
+        return false;
+    }
+}
+
+}  // namespace
+
+std::optional<MessageType> type_of(std::string_view message) {
+    if (message.empty()) {
+        return std::nullopt;
+    }
+    return static_cast<MessageType>(static_cast<std::uint8_t>(message.front()) & 0x3fU);
+}
+
+bool is_protected(std::string_view message) {
+    return has_flag(message, protected_flag);
+}
+
+void write_uuid(Writer& out, const Uuid& uuid) {
+    for (std::size_t i = 0; i < uuid.size(); ++i) {
+        (out << (i == 4 || i == 6 || i == 8 || i == 10 ? "-" : "")).hex(uuid[i], 2);
+    }
+}
+
+Fault decode_sds_signalling(std::string_view message, SdsSignalling& signalling) {
+    signalling = {};
+    if (type_of(message) != MessageType::sds_signalling_payload) {
+        return "Signalling body is not an SDS SIGNALLING PAYLOAD";
+    }
+    Octets octets(message.substr(1));
+    signalling.date = octets.integer(5);
+    signalling.conversation_id = octets.uuid();
+    signalling.message_id = octets.uuid();
+    if (octets.ran_short()) {
+        return "SDS SIGNALLING PAYLOAD is cut short";
+    }
+    while (!octets.at_end() && read_optional_ie(octets, signalling)) {
+    }
+    // A signature follows the IEs of an authenticated message, and may begin like one.
+    return octets.ran_short() && !has_flag(message, authenticated_flag)
+               ? "SDS SIGNALLING PAYLOAD is cut short"
+               : Fault{};
+}
+
+Fault decode_data_payload(std::string_view message, DataPayload& payload) {
+    payload.size = 0;
+    payload.payloads.clear();
+    if (type_of(message) != MessageType::data_payload) {
+        return "Payload body is not a DATA PAYLOAD";
+    }
+    payload.is_protected = has_flag(message, protected_flag | authenticated_flag);
+    Octets octets(message.substr(1));
+    const std::size_t announced = octets.octet();
+    while (!payload.is_protected && !octets.at_end()) {
+        const std::uint8_t identifier = octets.octet();
+        const std::string_view value = octets.long_value();
+        if (identifier != iei::payload && identifier != iei::protected_payload) {
+            return "Unknown IE in the DATA PAYLOAD";
+        }
+        if (octets.ran_short() || value.empty() || payload.payloads.full()) {
+            return "Malformed Payload IE";
+        }
+        payload.is_protected = identifier == iei::protected_payload;
+        payload.size +=
+            payload.payloads.push_back({static_cast<std::uint8_t>(value.front()), value.substr(1)})
+                .data.size();
+    }
+    if (payload.is_protected) {
+        payload.size = message.size();
+        payload.payloads.clear();
+        return {};
+    }
+    return announced > 0 && announced == payload.payloads.size()
+               ? Fault{}
+               : "Wrong number of payloads in the DATA PAYLOAD";
+}
+
+}  // namespace mcdatad::codec

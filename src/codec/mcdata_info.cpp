@@ -1,0 +1,220 @@
+#include "mcdatad/codec/mcdata_info.hpp"
+
+#include "mcdatad/base/text.hpp"
+#include "mcdatad/codec/xml_encryption.hpp"
+#include "mcdatad/codec/xml_reader.hpp"
+#include "mcdatad/codec/xml_text.hpp"
+
+namespace mcdatad::codec {
+namespace {
+
+using Event = XmlReader::Event;
+
+constexpr std::string_view info_namespace = "urn:3gpp:ns:mcdataInfo:1.0";
+
+struct Element {
+    std::string_view name;
+    std::string_view McdataInfo::*value;  // null for one that is only ever dropped
+    std::string_view wrapper;             // empty for a plain value
+    bool written = true;
+};
+
+// In the schema's order, then the other spellings that the specification uses.
+constexpr std::array elements{
+    Element{"request-type", &McdataInfo::request_type, ""},
+    Element{"mcdata-request-uri", &McdataInfo::request_uri, "mcdataURI"},
+    Element{"mcdata-calling-user-id", &McdataInfo::calling_user_id, "mcdataURI"},
+    Element{"mcdata-called-party-id", &McdataInfo::called_party_id, "mcdataURI"},
+    Element{"mcdata-calling-group-id", &McdataInfo::calling_group_id, "mcdataURI"},
+    Element{"alert-ind", &McdataInfo::alert_ind, "mcdataBoolean"},
+    Element{"originated-by", &McdataInfo::originated_by, "mcdataURI"},
+    Element{"mcdata-client-id", &McdataInfo::client_id, "mcdataString"},
+    Element{"mcdata-controller-psi", &McdataInfo::controller_psi, "mcdataURI"},
+    Element{"mcdata-calling-user-identity", &McdataInfo::calling_user_id, "", false},
+    Element{"mcdata-calling-userid", &McdataInfo::calling_user_id, "", false},
+    Element{"mcdata-access-token", nullptr, "", false},
+};
+
+const Element* element_named(std::string_view local) {
+    for (const Element& element : elements) {
+        if (element.name == local) {
+            return &element;
+        }
+    }
+    return nullptr;
+}
+
+// One pass over one document.
+class Reading {
+public:
+    Reading(XmlReader& reader, Author author, McdataInfo& info)
+        : reader_(reader), author_(author), info_(info) {}
+
+    Fault read_root(Writer& extensions, Writer& outer_extensions) {
+        if (next() == Event::start && !at("mcdatainfo")) {
+            return "Not an mcdata-info document";
+        }
+        for (Event event{}; (event = next()) != Event::done;) {
+            if (event == Event::start && at("mcdata-Params")) {
+                read_parameters(extensions);
+            } else if (event == Event::start) {
+                read_element(outer_extensions, info_namespace, false);
+            }
+        }
+        fault_.note(reader_.fault());
+        return fault_;
+    }
+
+private:
+    bool at(std::string_view local) const {
+        return reader_.name().local == local && reader_.name().space == info_namespace;
+    }
+
+    Event next() {
+        const Event event = reader_.next();
+        if (event == Event::start && starts_encrypted(reader_)) {
+            info_.encrypted = true;
+        }
+        return event;
+    }
+
+    void read_parameters(Writer& extensions) {
+        for (Event event{}; (event = next()) != Event::done && event != Event::end;) {
+            if (event == Event::start) {
+                read_element(extensions, info_namespace, true);
+            }
+        }
+    }
+
+    // An element with one of our names is never passed on as an extension, in whichever namespace or place it
+    // stands: a careless client would take it for the server's word.
+    void read_element(Writer& out, std::string_view default_space, bool holds_parameter) {
+        const XmlName name = reader_.name();
+        if (const Element* element = element_named(name.local)) {
+            const std::string_view value = read_value();
+            if (holds_parameter && name.space == info_namespace && element->value != nullptr &&
+                (info_.*element->value).empty()) {
+                info_.*element->value = value;
+            }
+        } else if (name.local == "functional-alias-URI" && author_ == Author::client) {
+            read_value();
+        } else if (at("call-to-functional-alias-ind")) {
+            const std::string_view value = read_value();
+            if (value == "true" || value == "1") {
+                info_.calls_functional_alias = true;
+                write_start_tag(out, name, {}, default_space);
+                out << "true</" << name.local << '>';
+            }
+        } else {
+            copy_element(out, default_space, holds_parameter && at("anyExt"));
+        }
+    }
+
+    // The text in the element, whether plain or wrapped in another.
+    std::string_view read_value() {
+        std::string_view value;
+        const std::size_t depth = reader_.depth();
+        for (Event event{}; (event = next()) != Event::done && reader_.depth() >= depth;) {
+            const std::string_view text = event == Event::text ? trim(reader_.text()) : std::string_view{};
+            if (!text.empty() && !value.empty() && !info_.encrypted) {
+                fault_.note("An mcdata-info element has several values");
+            }
+            value = value.empty() ? text : value;
+        }
+        return value;
+    }
+
+    void copy_element(Writer& out, std::string_view default_space, bool holds_parameters) {
+        const XmlName name = reader_.name();
+        if (name.space == xml_namespace) {
+            fault_.note("Element in a reserved XML namespace");
+        }
+        write_start_tag(out, name, reader_.attributes(), default_space);
+        for (Event event{}; (event = next()) != Event::done && event != Event::end;) {
+            if (event == Event::start) {
+                read_element(out, name.space, holds_parameters);
+            } else {
+                write_xml_text(out, reader_.text());
+            }
+        }
+        out << "</" << name.local << '>';
+    }
+
+    static void write_start_tag(Writer& out, const XmlName& name, std::span<const XmlAttribute> attributes,
+                                std::string_view default_space) {
+        const auto write_value = [&out](std::string_view value) {
+            write_xml_text(out << "=\"", value);
+            out << '"';
+        };
+        out << '<' << name.local;
+        if (name.space != default_space) {
+            out << " xmlns";
+            write_value(name.space);
+        }
+        for (std::size_t i = 0; i < attributes.size(); ++i) {
+            const XmlAttribute& attribute = attributes[i];
+            if (attribute.name.space.empty() || attribute.name.space == xml_namespace) {
+                out << (attribute.name.space.empty() ? " " : " xml:");
+            } else {
+                (out << " xmlns:a").decimal(i);
+                write_value(attribute.name.space);
+                (out << " a").decimal(i) << ':';
+            }
+            out << attribute.name.local;
+            write_value(attribute.value);
+        }
+        out << '>';
+    }
+
+    XmlReader& reader_;
+    Author author_;
+    McdataInfo& info_;
+    Fault fault_;
+};
+
+}  // namespace
+
+Fault McdataInfoReader::read(std::string_view document, Author author, McdataInfo& info) {
+    info = {};
+    text_.clear();
+    extensions_.clear();
+    outer_extensions_.clear();
+    XmlReader reader(document, text_);
+    Fault fault = Reading(reader, author, info).read_root(extensions_, outer_extensions_);
+    if (extensions_.overflowed() || outer_extensions_.overflowed()) {
+        fault.note("mcdata-info extensions too large");
+    }
+    info.extensions = extensions_.view();
+    info.outer_extensions = outer_extensions_.view();
+    return fault;
+}
+
+std::size_t write_mcdata_info(Writer& out, const McdataInfo& info, bool open_request_uri) {
+    std::size_t open_at = 0;
+    out << "<mcdatainfo xmlns=\"" << info_namespace << "\"><mcdata-Params>";
+#pragma GCC unroll 16
+    for (const Element& element : elements) {
+        const bool open = open_request_uri && element.value == &McdataInfo::request_uri;
+        if (!element.written || (!open && (info.*element.value).empty())) {
+            continue;
+        }
+        out << '<' << element.name;
+        if (!element.wrapper.empty()) {
+            out << " type=\"Normal\"><" << element.wrapper;
+        }
+        out << '>';
+        if (open) {
+            open_at = out.size();
+        } else {
+            write_xml_text(out, info.*element.value);
+        }
+        if (!element.wrapper.empty()) {
+            out << "</" << element.wrapper << '>';
+        }
+        out << "</" << element.name << '>';
+    }
+    out << info.extensions << "</mcdata-Params>" << info.outer_extensions << "</mcdatainfo>";
+    return open_at;
+}
+
+}  // namespace mcdatad::codec

@@ -1,0 +1,66 @@
+#include "mcdatad/codec/warnings.hpp"
+
+namespace mcdatad::codec {
+
+std::string_view warning_text(Warning warning) {
+    switch (warning) {
+    case Warning::none:
+        break;
+    case Warning::group_does_not_exist:
+        return "group document does not exist";
+    case Warning::group_disabled:
+        return "group is disabled";
+    case Warning::not_a_member:
+        return "user is not part of the MCData group";
+    case Warning::not_affiliated:
+        return "user is not affiliated to this group";
+    case Warning::cannot_decrypt:
+        return "unable to decrypt XML content";
+    case Warning::user_unknown:
+        return "user unknown to the participating function";
+    case Warning::controlling_function_unknown:
+        return "unable to determine the controlling function";
+    case Warning::called_party_unknown:
+        return "unable to determine called party";
+    case Warning::preconfigured_group:
+        return "call is not allowed on the preconfigured group";
+    case Warning::nobody_affiliated:
+        return "no users are affiliated to this group";
+    case Warning::bodies_missing:
+        return "expected MIME bodies not in the request";
+    case Warning::may_not_transmit:
+        return "user not authorised to transmit data";
+    case Warning::may_not_transmit_in_group:
+        return "user not authorised to transmit data on this group identity";
+    case Warning::one_to_one_request_too_large:
+        return "user not authorised for one-to-one MCData communications due to exceeding the maximum amount "
+               "of data that can be sent in a single request";
+    case Warning::too_large_for_signalling:
+        return "message too large to send over signalling control plane";
+    case Warning::sds_target_unknown:
+        return "unable to determine targeted user for one-to-one SDS";
+    case Warning::sds_not_allowed_in_group:
+        return "short data service not allowed for this group";
+    case Warning::sds_not_supported_in_group:
+        return "SDS services not supported for this group";
+    case Warning::group_request_too_large:
+        return "user not authorised for MCData communications on this group identity due to exceeding the "
+               "maximum amount of data that can be sent in a single request";
+    case Warning::group_sds_too_large:
+        return "user not authorised for SDS communications on this group identity due to message size";
+    case Warning::one_to_one_sds_too_large:
+        return "user not authorised for one-to-one SDS communications due to message size";
+    case Warning::target_not_allowed:
+        return "one-to-one MCData communication not authorised to the targeted user";
+    case Warning::caller_not_allowed:
+        return "one-to-one MCData communication not authorised from this originating user";
+    }
+    return {};
+}
+
+void write_warning(Writer& out, std::string_view agent, Warning warning) {
+    (out << "Warning: 399 " << agent << " \"").decimal(static_cast<std::uint16_t>(warning));
+    out << ' ' << warning_text(warning) << "\"\r\n";
+}
+
+}  // namespace mcdatad::codec

@@ -1,0 +1,340 @@
+#include "mcdatad/sip/fan_out.hpp"
+
+#include <algorithm>
+
+#include "mcdatad/sip/fields.hpp"
+
+namespace mcdatad::sip {
+namespace {
+
+// How many recipients ahead their text is fetched into cache.
+constexpr std::ptrdiff_t look_ahead = 8;
+
+// RFC 3261 8.1.3.3: a response to our own request has exactly one Via.
+std::optional<Branch> branch_of(const Message& response) {
+    std::string_view line = response.headers.first(Field::via);
+    const auto via = take_via(line);
+    return via && line.empty() && !response.headers.repeats(Field::via) ? Branch::parse(via->branch)
+                                                                        : std::nullopt;
+}
+
+bool is_success(const Message* response) {
+    return response != nullptr && response->status < 300;
+}
+
+}  // namespace
+
+FanOut::FanOut(const Settings& settings, Seat seat, Wire& wire, DeliveryObserver& observer,
+               Counters& counters, Millis now)
+    : settings_(settings),
+      seat_(seat),
+      wire_(wire),
+      observer_(observer),
+      counters_(counters),
+      hops_(settings, seat, wire, counters, now),
+      outbox_(settings.capacity.messages),
+      waiting_(settings.capacity.messages, static_cast<std::uint32_t>(hops_.route_count())),
+      copies_(settings.capacity.copies),
+      copy_lists_(settings.capacity.copies,
+                  static_cast<std::uint32_t>(hops_.route_count() + hops_.all().size())),
+      timers_(settings.capacity.copies, now) {
+    assert(settings.capacity.copies <= Branch::max_slots);
+}
+
+void FanOut::send(const Template& message, std::string_view note, const Recipients& recipients,
+                  bool awaited) {
+    for (const Target& target :
+         recipients.targets.first(std::min<std::size_t>(look_ahead, recipients.targets.size()))) {
+        __builtin_prefetch(target.text);
+    }
+    waiting_.move_to(recipients.route, outbox_.add(message, note, recipients, awaited));
+    unsent_ += recipients.count;
+}
+
+bool FanOut::poll(Millis now) {
+    hops_.poll(now);
+    unsigned done = 0;
+    for (std::uint32_t slot = 0; done < slice && (slot = timers_.next_expired(now)) != no_slot; ++done) {
+        on_timer(slot, now);
+    }
+    for (std::size_t index = 0; index < hops_.route_count(); ++index) {
+        const auto route = static_cast<std::uint8_t>(index);
+        const unsigned again = send_queued(route, slice, now);
+        done += again + send_waiting(route, slice - again, now);
+    }
+    return done > 0;
+}
+
+unsigned FanOut::send_queued(std::uint8_t route, unsigned budget, Millis now) {
+    unsigned sent = 0;
+    for (std::uint32_t slot = 0; sent < budget && (slot = copy_lists_.front(queue_of(route))) != no_slot;
+         ++sent) {
+        Hop* hop = hops_.choose(route, copies_[slot].avoid, now);
+        if (hop == nullptr || !hops_.has_window(*hop) || !start(slot, *hop, now)) {
+            break;
+        }
+    }
+    return sent;
+}
+
+unsigned FanOut::send_waiting(std::uint8_t route, unsigned budget, Millis now) {
+    Hop* hop = waiting_.front(route) != no_slot ? hops_.choose(route, 0, now) : nullptr;
+    unsigned sent = 0;
+    for (std::uint32_t record = 0; hop != nullptr && sent < budget && hops_.has_window(*hop) &&
+                                   (record = waiting_.front(route)) != no_slot;
+         ++sent) {
+        const std::uint32_t slot = take_next_copy(record);
+        if (!start(slot, *hop, now)) {
+            give_back(slot);
+            break;
+        }
+        if (outbox_[record].unsent == 0) {
+            waiting_.remove(record);
+        } else if (++turn_ % slice == 0) {
+            waiting_.move_to(route, record);
+        }
+    }
+    return sent;
+}
+
+std::uint32_t FanOut::take_next_copy(std::uint32_t record) {
+    Outbox::Record& message = outbox_[record];
+    while (message.next_target->owner == message.except_owner) {
+        ++message.next_target;
+    }
+    if (message.targets_end - message.next_target > look_ahead) {
+        const Target& ahead = message.next_target[look_ahead];
+        __builtin_prefetch(ahead.text);
+        __builtin_prefetch(ahead.text + ahead.uri_size + ahead.label_size - 1);
+    }
+    const std::uint32_t slot = copies_.acquire();
+    Copy& copy = copies_[slot];
+    copy = {};
+    copy.check = SipHash::of_word(secret_, ++serial_);
+    copy.target = message.next_target++;
+    copy.record = record;
+    copy.state = State::queued;
+    --message.unsent;
+    --unsent_;
+    return slot;
+}
+
+void FanOut::give_back(std::uint32_t slot) {
+    Copy& copy = copies_[slot];
+    outbox_[copy.record].next_target = copy.target;
+    ++outbox_[copy.record].unsent;
+    ++unsent_;
+    copy.state = State::free;
+    copies_.release(slot);
+}
+
+bool FanOut::start(std::uint32_t slot, Hop& hop, Millis now) {
+    Copy& copy = copies_[slot];
+    copy.needs_transport = true;
+    if (!transmit(slot, hop, now)) {
+        return false;
+    }
+    const Timers& timers = settings_.timers;
+    copy.state = State::trying;
+    copy.hop = hop.index;
+    copy.in_window = true;
+    ++hop.unanswered;
+    copy.interval = static_cast<std::uint32_t>(timers.t1);
+    copy.resend_at = now + timers.t1;
+    copy.give_up_at = now + timers.f();
+    timers_.set(slot, std::min(copy.resend_at, now + settings_.window_hold));
+    counters_.add(copy.attempt == 0 ? Counter::copies_sent : Counter::copies_rerouted);
+    return true;
+}
+
+bool FanOut::transmit(std::uint32_t slot, const Hop& hop, Millis now) {
+    Copy& copy = copies_[slot];
+    const Outbox::Record& record = outbox_[copy.record];
+    std::size_t size = Outbox::copy_size(record, *copy.target, hop, Transport::udp);
+    const Transport transport = copy.needs_transport ? hop.transport_for(size, now) : copy.transport;
+    if (transport != Transport::udp) {
+        size = Outbox::copy_size(record, *copy.target, hop, transport);
+    }
+    char* room = wire_.claim(hop.peer(transport), size, Wire::Use::request);
+    if (room == nullptr) {
+        return false;
+    }
+    outbox_.write_copy(room, record, *copy.target, hop, transport,
+                       {static_cast<std::uint8_t>(seat_.index), copy.attempt, slot, copy.check});
+    wire_.commit();
+    copy.transport = transport;
+    copy.needs_transport = false;
+    if (transport != Transport::udp) {
+        copy_lists_.move_to(stream_of(hop), slot);
+    } else if (copy.attempt > 0) {
+        copy_lists_.remove(slot);
+    }
+    return true;
+}
+
+void FanOut::on_timer(std::uint32_t slot, Millis now) {
+    Copy& copy = copies_[slot];
+    const Hop& hop = hops_.all()[copy.hop];
+    // A radio out of coverage must not hold the window shut for everyone until timer F.
+    leave_window(copy);
+    if (now >= copy.give_up_at) {
+        finish(slot, nullptr, Counter::copies_timed_out);
+        return;
+    }
+    if (now >= copy.resend_at) {
+        const Hop* better = hop.up ? nullptr : hops_.choose(outbox_[copy.record].route, copy.avoid, now);
+        if (better != nullptr && better->up && copy.attempt + 1 < max_attempts) {
+            queue_again(slot);
+            return;
+        }
+        if (copy.transport == Transport::udp || copy.needs_transport) {
+            if (!transmit(slot, hop, now)) {
+                timers_.set(slot, now + no_room_pause);
+                return;
+            }
+            counters_.add(Counter::copies_resent);
+        }
+        const Millis t2 = settings_.timers.t2;
+        copy.interval = static_cast<std::uint32_t>(
+            copy.state == State::proceeding ? t2 : std::min(Millis{2} * copy.interval, t2));
+        copy.resend_at = now + copy.interval;
+    }
+    timers_.set(slot, std::min(copy.resend_at, copy.give_up_at));
+}
+
+void FanOut::on_response(const Message& response, Millis now) {
+    const auto branch = branch_of(response);
+    const auto cseq = parse_cseq(response.headers.first(Field::cseq));
+    if (!branch || !cseq || branch->core != seat_.index) {
+        counters_.add(cseq ? Counter::drop_response_unmatched : Counter::drop_response_malformed);
+        return;
+    }
+    // RFC 3261 17.1.3: both the branch and the method must match.
+    if (Hop* hop = branch->attempt == Branch::probe_attempt && cseq->method == "OPTIONS"
+                       ? hops_.probed_by(*branch)
+                       : nullptr) {
+        if (response.status != 503) {
+            NextHops::heard_from(*hop, now);
+        } else {
+            hops_.honour_retry_after(*hop, response.headers.first(Field::retry_after), now);
+        }
+        return;
+    }
+    Copy* copy = branch->slot < copies_.capacity() ? &copies_[branch->slot] : nullptr;
+    if (copy == nullptr || copy->state == State::free || copy->check != branch->check ||
+        cseq->method != "MESSAGE") {
+        counters_.add(Counter::drop_response_unmatched);
+        return;
+    }
+    const bool delivered = response.status >= 200 && response.status < 300;
+    if (branch->attempt != copy->attempt) {
+        // From a hop that we have left, only a success still tells us anything.
+        if (delivered) {
+            finish(branch->slot, &response, Counter::copies_delivered);
+        } else {
+            counters_.add(Counter::drop_response_unmatched);
+        }
+        return;
+    }
+    if (response.status != 503) {
+        NextHops::heard_from(hops_.all()[copy->hop], now);
+    }
+    if (response.status < 200) {
+        leave_window(*copy);
+        copy->state = State::proceeding;
+    } else if (response.status != 503 || !retry_after_503(branch->slot, response, now)) {
+        finish(branch->slot, &response, delivered ? Counter::copies_delivered : Counter::copies_refused);
+    }
+}
+
+// A hop that names a time is tried again after it; one that does not is not asked again for this copy.
+bool FanOut::retry_after_503(std::uint32_t slot, const Message& response, Millis now) {
+    Copy& copy = copies_[slot];
+    Hop& hop = hops_.all()[copy.hop];
+    if (!hops_.honour_retry_after(hop, response.headers.first(Field::retry_after), now)) {
+        copy.avoid |= hop.bit;
+    }
+    if (copy.attempt + 1 >= max_attempts || copy.avoid == hops_.bits_of(outbox_[copy.record].route)) {
+        return false;
+    }
+    queue_again(slot);
+    return true;
+}
+
+void FanOut::on_stream_failure(const Peer& peer, bool refused, Millis now) {
+    for (Hop& hop : hops_.all()) {
+        if (hop.endpoint != peer.remote || hop.transport.value_or(Transport::tcp) != peer.transport) {
+            continue;
+        }
+        if (refused) {
+            hops_.refused_connection(hop, now);
+        }
+        for (std::uint32_t slot = 0; (slot = copy_lists_.front(stream_of(hop))) != no_slot;) {
+            copy_lists_.remove(slot);
+            copies_[slot].needs_transport = true;
+            // RFC 3261 18.1.1: fall back to UDP at once. A new connection waits for timer E.
+            if (refused && !hop.transport) {
+                copies_[slot].resend_at = now;
+                timers_.set(slot, now);
+            }
+        }
+    }
+}
+
+void FanOut::queue_again(std::uint32_t slot) {
+    Copy& copy = copies_[slot];
+    leave_window(copy);
+    timers_.cancel(slot);
+    copy.state = State::queued;
+    ++copy.attempt;
+    copy_lists_.move_to(queue_of(outbox_[copy.record].route), slot);
+}
+
+void FanOut::leave_window(Copy& copy) {
+    if (copy.in_window) {
+        copy.in_window = false;
+        --hops_.all()[copy.hop].unanswered;
+    }
+}
+
+void FanOut::finish(std::uint32_t slot, const Message* response, Counter counter) {
+    Copy& copy = copies_[slot];
+    Outbox::Record& record = outbox_[copy.record];
+    leave_window(copy);
+    timers_.cancel(slot);
+    if (copy.transport != Transport::udp || copy.attempt > 0) {
+        copy_lists_.remove(slot);
+    }
+    copy.state = State::free;
+    copies_.release(slot);
+    counters_.add(counter);
+
+    --record.unfinished;
+    if (!is_success(response) && !record.awaited) {
+        observer_.undelivered(outbox_.note(record), *copy.target, response);
+    }
+    if (record.awaited && (is_success(response) || record.unfinished == 0)) {
+        record.awaited = false;
+        observer_.settled(outbox_.note(record), response);
+    }
+    if (record.unfinished == 0) {
+        outbox_.remove(copy.record);
+    }
+}
+
+void FanOut::abandon() {
+    for (std::uint32_t route = 0; route < hops_.route_count(); ++route) {
+        for (std::uint32_t record = 0; (record = waiting_.front(route)) != no_slot; waiting_.remove(record)) {
+            while (outbox_[record].unsent > 0) {
+                take_next_copy(record);
+            }
+        }
+    }
+    for (std::uint32_t slot = 0; copies_.in_use() > 0; ++slot) {
+        if (copies_[slot].state != State::free) {
+            finish(slot, nullptr, Counter::copies_abandoned);
+        }
+    }
+}
+
+}  // namespace mcdatad::sip

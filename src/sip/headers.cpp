@@ -1,0 +1,148 @@
+#include "mcdatad/sip/headers.hpp"
+
+#include "mcdatad/base/scan.hpp"
+
+namespace mcdatad::sip {
+namespace {
+
+struct Name {
+    std::string_view text;
+    Field field = Field::other;
+};
+
+// RFC 3261 7.3.3 and RFC 3841 10 give the compact forms.
+constexpr std::array names{
+    Name{"Accept-Contact", Field::accept_contact},
+    Name{"a", Field::accept_contact},
+    Name{"Call-ID", Field::call_id},
+    Name{"i", Field::call_id},
+    Name{"Content-Disposition", Field::content_disposition},
+    Name{"Content-Encoding", Field::content_encoding},
+    Name{"e", Field::content_encoding},
+    Name{"Content-ID", Field::content_id},
+    Name{"Content-Length", Field::content_length},
+    Name{"l", Field::content_length},
+    Name{"Content-Transfer-Encoding", Field::content_transfer_encoding},
+    Name{"Content-Type", Field::content_type},
+    Name{"c", Field::content_type},
+    Name{"CSeq", Field::cseq},
+    Name{"From", Field::from},
+    Name{"f", Field::from},
+    Name{"Max-Forwards", Field::max_forwards},
+    Name{"P-Asserted-Identity", Field::p_asserted_identity},
+    Name{"P-Asserted-Service", Field::p_asserted_service},
+    Name{"Reject-Contact", Field::reject_contact},
+    Name{"j", Field::reject_contact},
+    Name{"Require", Field::require},
+    Name{"Retry-After", Field::retry_after},
+    Name{"To", Field::to},
+    Name{"t", Field::to},
+    Name{"Via", Field::via},
+    Name{"v", Field::via},
+    Name{"Warning", Field::warning},
+};
+
+// Length and first letter tell all these names apart.
+constexpr std::size_t place_of(std::string_view name) {
+    return (name.size() % 32) * 32 + static_cast<unsigned char>(name.front()) % 32;
+}
+
+constexpr auto name_at = [] {
+    std::array<std::uint8_t, 32 * 32> table{};
+    for (std::size_t i = 0; i < names.size(); ++i) {
+        table[place_of(names[i].text)] = static_cast<std::uint8_t>(i);
+    }
+    return table;
+}();
+
+constexpr bool names_have_own_places() {
+    for (std::size_t i = 0; i < names.size(); ++i) {
+        if (name_at[place_of(names[i].text)] != i) {
+            return false;
+        }
+    }
+    return true;
+}
+static_assert(names_have_own_places());
+
+bool starts_with_blank(std::string_view text) {
+    return !text.empty() && (text.front() == ' ' || text.front() == '\t');
+}
+
+bool skip_line_end(std::string_view& text) {
+    return skip(text, "\r\n") || skip(text, "\n");
+}
+
+// Removes one header from `text`, joining its continuation lines (RFC 3261 7.3.1).
+std::string_view take_unfolded(std::string_view& text, Writer& scratch, Fault& fault) {
+    const std::string_view first = take(text, find_any<'\r', '\n'>(text));
+    bool ended = skip_line_end(text);
+    if (text.empty() || (ended && !starts_with_blank(text))) [[likely]] {
+        return first;
+    }
+    const std::size_t start = scratch.size();
+    scratch << first;
+    while (!text.empty() && (!ended || starts_with_blank(text))) {
+        if (!ended) {
+            fault.note("Stray carriage return in a header");
+            text.remove_prefix(1);
+        }
+        while (starts_with_blank(text)) {
+            text.remove_prefix(1);
+        }
+        scratch << ' ' << take(text, find_any<'\r', '\n'>(text));
+        ended = skip_line_end(text);
+    }
+    if (scratch.overflowed()) {
+        fault.note("Headers too large");
+    }
+    return scratch.view(start);
+}
+
+}  // namespace
+
+Field field_named(std::string_view name) {
+    if (name.empty()) {
+        return Field::other;
+    }
+    const Name& candidate = names[name_at[place_of(name)]];
+    return iequals(name, candidate.text) ? candidate.field : Field::other;
+}
+
+Fault Headers::add(std::string_view line) {
+    const std::string_view name = take(line, token_chars.span(line));
+    line = trim_front(line);
+    if (name.empty() || !skip(line, ":")) {
+        return "Malformed header line";
+    }
+    if (headers_.full()) {
+        return "Too many header fields";
+    }
+    const Field field = field_named(name);
+    if (has(field)) {
+        repeated_ |= bit(field);
+    } else {
+        present_ |= bit(field);
+        first_[static_cast<std::size_t>(field)] = static_cast<std::uint8_t>(headers_.size());
+    }
+    headers_.push_back({name, trim(line), field});
+    return {};
+}
+
+Fault Headers::parse(std::string_view& text, Writer& scratch) {
+    present_ = 0;
+    repeated_ = 0;
+    headers_.clear();
+    Fault fault;
+    while (!skip_line_end(text)) {
+        if (text.empty()) {
+            fault.note("No empty line after the headers");
+            break;
+        }
+        const std::string_view line = take_unfolded(text, scratch, fault);
+        fault.note(add(line));
+    }
+    return fault;
+}
+
+}  // namespace mcdatad::sip

@@ -1,0 +1,100 @@
+#include "mcdatad/sip/response.hpp"
+
+namespace mcdatad::sip {
+namespace {
+
+void write_top_via(Writer& out, std::string_view line, const Via& via, const Endpoint& source) {
+    out << "Via: " << via.head;
+    std::string_view parameters = via.parameters;
+    while (const auto parameter = take_parameter(parameters)) {
+        if (!iequals(parameter->name, "received") && !iequals(parameter->name, "rport")) {
+            out << ';' << parameter->name << (parameter->value.empty() ? "" : "=") << parameter->value;
+        }
+    }
+    if (via.rport) {
+        (out << ";rport=").decimal(source.port);
+    }
+    if (via.rport || IpAddress::parse(via.sent_by.host) != source.address) {
+        source.address.write(out << ";received=");
+    }
+    const auto* after_top = via.parameters.data() + via.parameters.size();
+    out << line.substr(static_cast<std::size_t>(after_top - line.data())) << "\r\n";
+}
+
+void echo_first(Writer& out, const Headers& headers, Field field, std::string_view name) {
+    if (headers.has(field)) {
+        out << name << headers.first(field) << "\r\n";
+    }
+}
+
+}  // namespace
+
+std::string_view reason_phrase(std::uint16_t status) {
+    static constexpr std::pair<std::uint16_t, std::string_view> phrases[] = {
+        {202, "Accepted"},
+        {200, "OK"},
+        {500, "Server Internal Error"},
+        {403, "Forbidden"},
+        {400, "Bad Request"},
+        {404, "Not Found"},
+        {405, "Method Not Allowed"},
+        {408, "Request Timeout"},
+        {415, "Unsupported Media Type"},
+        {416, "Unsupported URI Scheme"},
+        {420, "Bad Extension"},
+        {480, "Temporarily Unavailable"},
+        {481, "Call/Transaction Does Not Exist"},
+        {482, "Loop Detected"},
+        {486, "Busy Here"},
+        {488, "Not Acceptable Here"},
+        {501, "Not Implemented"},
+        {503, "Service Unavailable"},
+        {504, "Server Time-out"},
+        {505, "Version Not Supported"},
+        {513, "Message Too Large"},
+        {603, "Decline"},
+    };
+    for (const auto& [code, phrase] : phrases) {
+        if (code == status) {
+            return phrase;
+        }
+    }
+    return status < 300 ? "OK" : "Not Delivered";
+}
+
+void write_status_line(Writer& out, std::uint16_t status, std::string_view reason) {
+    (out << "SIP/2.0 ").decimal(status) << ' ' << reason << "\r\n";
+}
+
+void write_echoed_headers(Writer& out, const Message& message, const Request& request, const Endpoint& source,
+                          std::uint64_t tag) {
+    const Headers& headers = message.headers;
+    bool topmost = true;
+    headers.each(Field::via, [&](std::string_view line) {
+        if (topmost) {
+            write_top_via(out, line, *request.via, source);
+        } else {
+            out << "Via: " << line << "\r\n";
+        }
+        topmost = false;
+    });
+    echo_first(out, headers, Field::from, "From: ");
+    if (request.to && request.to->tag.empty()) {
+        (out << "To: " << headers.first(Field::to) << ";tag=").hex(tag, 12) << "\r\n";
+    } else {
+        echo_first(out, headers, Field::to, "To: ");
+    }
+    echo_first(out, headers, Field::call_id, "Call-ID: ");
+    echo_first(out, headers, Field::cseq, "CSeq: ");
+}
+
+Peer response_destination(const Via& via, const Peer& source) {
+    // On a stream the port matters only if the connection has gone and a new one must be opened.
+    Peer destination = source;
+    if (!via.rport || source.transport != Transport::udp) {
+        destination.remote.port = via.sent_by.port.value_or(source.transport == Transport::tls ? 5061 : 5060);
+    }
+    return destination;
+}
+
+}  // namespace mcdatad::sip
