@@ -1,4 +1,5 @@
 classify_uses = [sip_dep, codec_dep, hyperscan]
 classify_dep = declare_dependency(dependencies: classify_uses,
   link_with: static_library('classify', dependencies: classify_uses, sources: [
+    'classifier.cpp',
   ]))

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <optional>
+
+#include "mcdatad/classify/classifier.hpp"
+#include "mcdatad/codec/binary_messages.hpp"
+#include "mcdatad/codec/mcdata_info.hpp"
+#include "mcdatad/codec/resource_lists.hpp"
+#include "mcdatad/sip/multipart.hpp"
+
+namespace mcdatad::service {
+
+// What a MESSAGE says, decoded once for all the functions on this node that handle it.
+struct Content {
+    const sip::Message* message = nullptr;
+    SmallList<std::string_view, 8> asserted_identities;  // empty unless the source is believed
+
+    sip::Parts parts;
+    // Each is null if the request has no such part.
+    const sip::Part* info_part = nullptr;
+    const sip::Part* signalling_part = nullptr;
+    const sip::Part* payload_part = nullptr;
+    const sip::Part* resource_lists_part = nullptr;
+    bool repeats_part = false;  // of one of those types
+
+    codec::McdataInfo info;  // the functions rewrite it as the request passes through them
+    codec::ResourceLists resource_lists;
+    codec::SdsSignalling signalling;
+    codec::DataPayload payload;
+
+    // Hop-by-hop protection, for which we hold no keys.
+    bool is_encrypted() const;
+    // The URI key of the one target of a one-to-one request; empty if there is not exactly one.
+    std::string_view target(sip::UriKeyBuffer& buffer) const;
+};
+
+class ContentReader {
+public:
+    // Reads as much as classification needs. `content` lasts as long as `message`, and until the next call.
+    Fault read(const sip::Message& message, classify::Role role, bool believe_identity, Content& content);
+    // Reads the rest of a standalone SDS.
+    Fault read_sds(Content& content);
+
+private:
+    Scratch scratch_{2 * limits::message_bytes};
+    codec::McdataInfoReader info_reader_;
+};
+
+}  // namespace mcdatad::service

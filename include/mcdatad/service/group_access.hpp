@@ -1,0 +1,25 @@
+#pragma once
+
+#include <optional>
+
+#include "mcdatad/codec/mcdata_info.hpp"
+#include "mcdatad/service/answer.hpp"
+#include "mcdatad/service/node.hpp"
+
+// The controlling function's checks on a group request, whichever service it is for.
+namespace mcdatad::service {
+
+struct GroupAccess {
+    const directory::Group* group = nullptr;
+    const directory::User* user = nullptr;
+    const directory::Membership* membership = nullptr;
+};
+
+// Finds the group document (6.3.3) and the caller in it, or gives the refusal. `access.user` may be known
+// already.
+std::optional<Answer> enter_group(const Node& node, const codec::McdataInfo& info, GroupAccess& access);
+
+// 6.3.5. A request that names no client counts if any client of the user is affiliated.
+bool is_affiliated(const GroupAccess& access, std::string_view client_id);
+
+}  // namespace mcdatad::service

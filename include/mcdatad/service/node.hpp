@@ -1,0 +1,46 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "mcdatad/classify/classifier.hpp"
+#include "mcdatad/directory/directory.hpp"
+#include "mcdatad/service/settings.hpp"
+
+namespace mcdatad::service {
+
+using classify::Role;
+
+// What the procedures know of this server. Immutable, and shared by all cores.
+class Node {
+public:
+    Node(const Settings& settings, const directory::Directory& directory);
+
+    const Settings& settings() const { return settings_; }
+    const directory::Directory& directory() const { return directory_; }
+
+    std::string_view psi(Role role) const;
+    // The function that a Request-URI names.
+    std::optional<Role> role_at(std::string_view request_uri) const;
+    // The name that we give in Warning headers.
+    std::string_view host() const { return host_; }
+
+    bool is_trusted(const IpAddress& source) const { return contains(settings_.trusted, source); }
+    bool is_peer(const IpAddress& source) const { return contains(settings_.peers, source); }
+    bool listens_to(const IpAddress& source) const { return is_trusted(source) || is_peer(source); }
+
+    // A remote function as the one target of a request.
+    std::span<const sip::Target> target_of(const directory::RemoteFunction& remote) const;
+
+private:
+    const Settings& settings_;
+    const directory::Directory& directory_;
+    std::array<std::string, 3> psi_keys_;
+    std::string host_;
+    std::vector<sip::Target> remote_targets_;
+};
+
+}  // namespace mcdatad::service

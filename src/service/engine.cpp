@@ -1,0 +1,266 @@
+#include "mcdatad/service/engine.hpp"
+
+#include "mcdatad/service/sds.hpp"
+#include "mcdatad/service/user_agent.hpp"
+#include "mcdatad/sip/response.hpp"
+
+namespace mcdatad::service {
+namespace {
+
+using Procedure = Answer (*)(const Node&, Content&, Plan&);
+
+Procedure procedure_for(classify::Class kind) {
+    switch (kind) {
+    case classify::Class::sds_originating:
+        return originate_sds;
+    case classify::Class::sds_controlling:
+        return control_sds;
+    case classify::Class::sds_terminating:
+        return terminate_sds;
+    default:
+        return nullptr;
+    }
+}
+
+// Line ends, as in RFC 5626, or the zero bytes that some proxies send to hold a NAT open.
+bool is_keepalive(std::string_view text) {
+    static constexpr CharSet filler = whitespace.with({"\0", 1});
+    return filler.covers(text);
+}
+
+// Steering spreads one sender's requests evenly, so each worker allows its share.
+std::optional<RateLimit> sender_limit(const Settings& settings, sip::Seat seat) {
+    if (settings.sender_rate == 0) {
+        return std::nullopt;
+    }
+    return RateLimit(static_cast<double>(settings.sender_rate) / seat.workers, settings.sender_burst);
+}
+
+template <typename T>
+T take_bytes(std::string_view& bytes) {
+    T value;
+    take(bytes, sizeof value).copy(reinterpret_cast<char*>(&value), sizeof value);
+    return value;
+}
+
+}  // namespace
+
+Engine::Engine(const Node& node, sip::Seat seat, sip::Wire& wire, Log& log, Counters& counters, Millis now)
+    : node_(node),
+      log_(log),
+      counters_(counters),
+      now_(now),
+      transactions_(node.settings().sip.capacity.remembered_requests, node.settings().sip.timers.j()),
+      fan_out_(node.settings().sip, seat, wire, *this, counters, now),
+      composer_(node),
+      responder_(node, wire, counters),
+      sender_limit_(sender_limit(node.settings(), seat)),
+      sender_buckets_(node.directory().users().size()) {}
+
+void Engine::receive(std::string_view text, const Peer& source, Millis now) {
+    if (!node_.listens_to(source.remote.address)) {
+        counters_.add(Counter::drop_untrusted_source);
+        return;
+    }
+    if (is_keepalive(text)) {
+        counters_.add(Counter::keepalives_received);
+        return;
+    }
+    now_ = now;
+    scratch_.clear();
+    const Fault fault = sip::parse_message(text, message_, scratch_);
+    if (!message_.is_response) {
+        counters_.add(Counter::requests_received);
+        on_request(fault, source);
+    } else if (fault) {
+        counters_.add(Counter::drop_response_malformed);
+    } else {
+        counters_.add(Counter::responses_received);
+        fan_out_.on_response(message_, now);
+    }
+}
+
+void Engine::on_request(Fault fault, const Peer& source) {
+    fault.note(sip::read_request(message_, request_));
+    if (message_.method == "ACK" || !request_.via) {
+        counters_.add(request_.via ? Counter::drop_stray_ack : Counter::drop_request_unanswerable);
+        return;
+    }
+    key_ = transactions_.key_of(message_, request_, scratch_);
+    transactions_.prefetch(key_);
+    const std::size_t start = scratch_.size();
+    sip::write_echoed_headers(scratch_, message_, request_, source.remote, key_.request[1]);
+    return_path_ = {sip::response_destination(*request_.via, source), scratch_.view(start)};
+
+    if (fault) {
+        refuse_malformed(fault);
+    } else if (const auto answer = inspect(message_, request_, !draining_, scratch_)) {
+        counters_.add(Counter::requests_refused, answer->status >= 300 ? 1 : 0);
+        responder_.send(return_path_, answer->status, sip::reason_phrase(answer->status), answer->lines);
+    } else {
+        on_message(source);
+    }
+}
+
+void Engine::on_message(const Peer& source) {
+    if (const auto earlier = transactions_.find(key_)) {
+        counters_.add(Counter::requests_repeated);
+        if (earlier->merged) {
+            responder_.send(return_path_, Responder::outcome_of({482}));
+        } else if (earlier->outcome.status != sip::Outcome::pending) {
+            responder_.send(return_path_, earlier->outcome);
+        }
+        return;
+    }
+    // Step 1 of every procedure. A relay needs one entry now and one for its final outcome.
+    const bool can_remember = transactions_.room() >= relays_ + 2;
+    const auto outcome = draining_ || !can_remember || fan_out_.congested()
+                             ? overloaded(Counter::requests_overloaded)
+                             : serve(source);
+    if (!outcome) {
+        return;
+    }
+    // A flood of refusals for load must not take the room that accepted requests need.
+    if (can_remember && (outcome->status != 500 || transactions_.room() > 3 * transactions_.size())) {
+        transactions_.remember(key_, *outcome, now_);
+    }
+    if (outcome->status != sip::Outcome::pending) {
+        responder_.send(return_path_, *outcome);
+    }
+}
+
+std::optional<sip::Outcome> Engine::serve(const Peer& source) {
+    const auto refuse = [this](Answer answer) {
+        counters_.add(Counter::requests_refused);
+        return Responder::outcome_of(answer);
+    };
+    // The controlling and terminating functions believe the body about who is calling.
+    const auto role = node_.role_at(message_.request_uri);
+    if (!role || (role != Role::originating && !node_.is_peer(source.remote.address))) {
+        return refuse(forbidden());
+    }
+    const bool believed = role != Role::originating || node_.is_trusted(source.remote.address);
+    if (const Fault fault = content_reader_.read(message_, *role, believed, content_)) {
+        refuse_malformed(fault);
+        return std::nullopt;
+    }
+    const auto signalling = content_.signalling_part != nullptr
+                                ? codec::type_of(content_.signalling_part->content)
+                                : std::nullopt;
+    const auto kind = classifier_.classify({*role, message_.headers, content_.info.request_type, signalling});
+    const Procedure procedure = kind ? procedure_for(*kind) : nullptr;
+    if (procedure == nullptr) {
+        return refuse(kind ? Answer{501} : forbidden());
+    }
+    if (const Fault fault = content_reader_.read_sds(content_)) {
+        refuse_malformed(fault);
+        return std::nullopt;
+    }
+    Plan plan;
+    const Answer answer = procedure(node_, content_, plan);
+    return answer == accepted ? carry_out(plan, *role) : refuse(answer);
+}
+
+sip::Outcome Engine::carry_out(const Plan& plan, Role entry) {
+    const Note head{content_.signalling.message_id, key_, return_path_.to};
+    const std::size_t start = scratch_.size();
+    scratch_ << std::string_view(reinterpret_cast<const char*>(&head), sizeof head)
+             << (plan.relay ? return_path_.echoed : "");
+    const std::string_view note = scratch_.view(start);
+
+    // Every dispatch is sent or none is, so the first one's size stands for all, with room to differ.
+    auto message =
+        plan.dispatches.empty() ? sip::Template{} : composer_.compose(content_, entry, plan.dispatches[0]);
+    const std::size_t largest =
+        message ? message->text.size() + (plan.dispatches.size() > 1 ? Composer::variation : 0) : 0;
+    if (!message || largest > sip::Template::max_size ||
+        return_path_.echoed.size() > sip::Template::max_size) {
+        counters_.add(Counter::requests_refused);
+        return Responder::outcome_of({513});
+    }
+    if (const auto refusal = refuse_for_load(plan, largest + note.size())) {
+        return *refusal;
+    }
+
+    for (const Dispatch& dispatch : plan.dispatches) {
+        if (&dispatch != plan.dispatches.begin()) {
+            message = composer_.compose(content_, entry, dispatch);
+        }
+        fan_out_.send(message.value(), note, dispatch.recipients, plan.relay);
+    }
+    if (plan.undelivered) {
+        counters_.add(Counter::copies_refused);
+        log_undelivered(log_, head.message_id, content_.info.request_uri, plan.undelivered->status,
+                        codec::warning_text(plan.undelivered->warning));
+    }
+    counters_.add(plan.relay ? Counter::requests_relayed : Counter::requests_accepted);
+    relays_ += plan.relay ? 1 : 0;
+    return plan.relay ? sip::Outcome{} : Responder::outcome_of(accepted);
+}
+
+std::optional<sip::Outcome> Engine::refuse_for_load(const Plan& plan, std::size_t bytes_each) {
+    std::uint32_t copies = 0;
+    Millis rest = 0;
+    for (const Dispatch& dispatch : plan.dispatches) {
+        copies += dispatch.recipients.count;
+        rest = std::max(rest, fan_out_.rest_left(dispatch.recipients.route, now_));
+    }
+    if (rest > 0 ||
+        !fan_out_.has_room(static_cast<std::uint32_t>(plan.dispatches.size()), bytes_each, copies)) {
+        return overloaded(Counter::requests_overloaded, rest);
+    }
+    if (sender_limit_ && plan.sender != nullptr &&
+        !sender_limit_->admit(sender_buckets_[plan.sender->index], now_)) {
+        return overloaded(Counter::requests_rate_limited);
+    }
+    return std::nullopt;
+}
+
+// Retry-After varies from request to request, so that refused senders do not all come back at once.
+sip::Outcome Engine::overloaded(Counter cause, Millis wait) {
+    counters_.add(cause);
+    return Responder::overloaded(static_cast<std::uint32_t>(wait / 1000 + 1 + key_.request[0] % 3));
+}
+
+// RFC 3261 21.4.1: the reason phrase names the problem. A repeat has the same fault, so nothing is
+// remembered.
+void Engine::refuse_malformed(Fault fault) {
+    counters_.add(Counter::requests_malformed);
+    responder_.send(return_path_, 400, fault.reason());
+}
+
+void Engine::undelivered(std::string_view note, const sip::Target& target, const sip::Message* response) {
+    log_undelivered(log_, take_bytes<Note>(note).message_id,
+                    target.label().empty() ? target.uri() : target.label(),
+                    response != nullptr ? response->status : 0,
+                    response != nullptr ? response->headers.first(sip::Field::warning) : "");
+}
+
+void Engine::settled(std::string_view note, const sip::Message* response) {
+    const auto head = take_bytes<Note>(note);
+    const sip::Outcome outcome = responder_.relayed(response);
+    --relays_;
+    transactions_.remember(head.key, outcome, now_);
+    responder_.send({head.reply_to, note}, outcome);
+}
+
+bool Engine::poll(Millis now) {
+    now_ = now;
+    transactions_.expire(now);
+    const bool busy = fan_out_.poll(now);
+    publish_levels();
+    return busy;
+}
+
+void Engine::abandon() {
+    fan_out_.abandon();
+    publish_levels();
+}
+
+void Engine::publish_levels() {
+    counters_.set(Counter::messages_in_flight, fan_out_.messages_in_flight());
+    counters_.set(Counter::copies_in_flight, fan_out_.copies_in_flight());
+    counters_.set(Counter::requests_remembered, transactions_.size());
+}
+
+}  // namespace mcdatad::service

@@ -1,0 +1,106 @@
+#include "mcdatad/codec/service_ids.hpp"
+#include "mcdatad/service/group_access.hpp"
+#include "mcdatad/service/sds.hpp"
+#include "mcdatad/service/transmission_control.hpp"
+
+namespace mcdatad::service {
+namespace {
+
+// 9.2.2.4.1: what the controlling function says in every request that it sends.
+void speak_as_controller(const Node& node, codec::McdataInfo& info, std::string_view group_id) {
+    info.calling_group_id = group_id;
+    info.controller_psi = node.psi(Role::controlling);
+    info.client_id = {};
+}
+
+// Step 5
+Answer control_one_to_one(const Node& node, Content& content, Plan& plan) {
+    if (const auto refusal = check_one_to_one_sds(node.directory().service(), content.payload.size)) {
+        return *refusal;
+    }
+    sip::UriKeyBuffer buffer;
+    const std::string_view target = content.target(buffer);
+    if (target.empty()) {
+        return forbidden(Warning::sds_target_unknown);
+    }
+    // No functional alias is ever active, so none resolves to a user.
+    if (content.info.calls_functional_alias) {
+        return forbidden(Warning::called_party_unknown);
+    }
+    if (content.info.calling_user_id.empty()) {
+        return forbidden();
+    }
+
+    speak_as_controller(node, content.info, {});
+    content.info.request_uri = content.resource_lists.first_uri;
+    if (const directory::RemoteFunction* remote = terminator_of(node.directory().remotes(), target)) {
+        plan.dispatches.push_back({Role::controlling, {node.target_of(*remote), remote->route}});
+        return accepted;
+    }
+    // The 202 does not wait for the terminating function, here any more than across nodes.
+    if (const Answer answer = terminate_sds(node, content, plan); answer != accepted) {
+        plan.undelivered = answer;
+    }
+    plan.relay = false;
+    return accepted;
+}
+
+// Step 6
+Answer control_group(const Node& node, Content& content, Plan& plan) {
+    GroupAccess access{.user = plan.sender};
+    if (const auto refusal = enter_group(node, content.info, access)) {  // a to c
+        return *refusal;
+    }
+    const directory::Group& group = *access.group;
+    if (!group.allow_short_data_service) {  // d
+        return forbidden(Warning::sds_not_allowed_in_group);
+    }
+    if (!group.supports_sds) {  // e
+        return {488, Warning::sds_not_supported_in_group};
+    }
+    if (const auto refusal = check_group_sds(group, *access.membership, content.payload.size)) {  // f
+        return *refusal;
+    }
+    if (!is_affiliated(access, content.info.client_id)) {  // g
+        return forbidden(Warning::not_affiliated);
+    }
+
+    // h and k. For members served here the directory has done 9.2.2.3.2 ahead: the targets are their
+    // bindings.
+    for (const directory::Audience& audience : group.audiences) {
+        const bool here = audience.remote == nullptr;
+        const sip::Recipients recipients(audience.targets, here ? 0 : audience.remote->route,
+                                         access.user->index);
+        if (recipients.count > 0) {
+            plan.dispatches.push_back({here ? Role::terminating : Role::controlling, recipients, true});
+        }
+    }
+    if (plan.dispatches.empty()) {  // j
+        return forbidden(Warning::nobody_affiliated);
+    }
+    speak_as_controller(node, content.info, group.id);
+    return accepted;
+}
+
+}  // namespace
+
+Answer control_sds(const Node& node, Content& content, Plan& plan) {
+    // Step 2
+    if (content.info_part == nullptr || content.signalling_part == nullptr ||
+        content.payload_part == nullptr) {
+        return forbidden(Warning::bodies_missing);
+    }
+    // Step 3
+    if (content.is_encrypted()) {
+        return forbidden(Warning::cannot_decrypt);
+    }
+    if (content.info.request_type == codec::request_type::one_to_one_sds) {
+        return control_one_to_one(node, content, plan);
+    }
+    if (content.info.request_type == codec::request_type::group_sds) {
+        return control_group(node, content, plan);
+    }
+    return forbidden();
+}
+
+}  // namespace mcdatad::service

@@ -1,0 +1,80 @@
+#include "mcdatad/codec/service_ids.hpp"
+#include "mcdatad/service/sds.hpp"
+#include "mcdatad/service/transmission_control.hpp"
+
+namespace mcdatad::service {
+namespace {
+
+const directory::User* bound_user(const directory::Directory& directory, const Content& content) {
+    sip::UriKeyBuffer buffer;
+    for (const std::string_view identity : content.asserted_identities) {
+        if (const directory::User* user = directory.user_bound_to(sip::uri_key(identity, buffer))) {
+            return user;
+        }
+    }
+    return nullptr;
+}
+
+// Later releases limit the payload, where the service configuration says how much; earlier ones, the request.
+bool fits_signalling_plane(const directory::ServiceConfiguration& service, const Content& content) {
+    constexpr std::size_t whole_request_limit = 1300;
+    if (service.max_payload_size_sds_cplane) {
+        return content.payload.size <= *service.max_payload_size_sds_cplane;
+    }
+    return content.message->size <= whole_request_limit;
+}
+
+}  // namespace
+
+Answer originate_sds(const Node& node, Content& content, Plan& plan) {
+    const directory::Directory& directory = node.directory();
+    codec::McdataInfo& info = content.info;
+    sip::UriKeyBuffer buffer;
+
+    // Steps 2 and 3
+    const directory::User* user = bound_user(directory, content);
+    if (user == nullptr) {
+        return not_found(Warning::user_unknown);
+    }
+    if (content.is_encrypted()) {
+        return forbidden(Warning::cannot_decrypt);
+    }
+
+    // Steps 4 and 5
+    const bool one_to_one = info.request_type == codec::request_type::one_to_one_sds;
+    const std::string_view group =
+        info.request_type == codec::request_type::group_sds ? sip::uri_key(info.request_uri, buffer) : "";
+    if (!one_to_one && group.empty()) {
+        return not_found(Warning::controlling_function_unknown);
+    }
+    const directory::RemoteFunction* controller = one_to_one
+                                                      ? controller_of_caller(directory.remotes(), user->key)
+                                                      : controller_of_group(directory.remotes(), group);
+
+    // Steps 6 and 7
+    if (one_to_one) {
+        if (const auto refusal =
+                check_one_to_one_sender(*user->profile, content.target(buffer), content.payload.size)) {
+            return *refusal;
+        }
+    }
+
+    // Step 8
+    if (!fits_signalling_plane(directory.service(), content)) {
+        return forbidden(Warning::too_large_for_signalling);
+    }
+
+    // Steps 9 to 15
+    info.calling_user_id = user->id;
+    info.calling_group_id = {};
+    info.controller_psi = {};
+    plan.sender = user;
+    if (controller == nullptr) {
+        return control_sds(node, content, plan);
+    }
+    plan.dispatches.push_back({Role::originating, {node.target_of(*controller), controller->route}});
+    plan.relay = true;
+    return accepted;
+}
+
+}  // namespace mcdatad::service

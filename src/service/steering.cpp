@@ -1,0 +1,45 @@
+#include "mcdatad/service/steering.hpp"
+
+#include <functional>
+
+#include "mcdatad/base/scan.hpp"
+#include "mcdatad/sip/branch.hpp"
+#include "mcdatad/sip/fields.hpp"
+#include "mcdatad/sip/headers.hpp"
+
+namespace mcdatad::service {
+namespace {
+
+// The text from the value of the first `wanted` header onwards. It stops early, since the owner parses in
+// full.
+std::string_view from_value_of(std::string_view text, sip::Field wanted) {
+    while (true) {
+        text.remove_prefix(find_any<'\n'>(text));
+        if (!skip(text, "\n") || text.starts_with("\r\n") || text.starts_with('\n')) {
+            return {};
+        }
+        if (sip::field_named(take(text, sip::token_chars.span(text))) == wanted) {
+            text = trim_front(text);
+            skip(text, ":");
+            return trim_front(text);
+        }
+    }
+}
+
+}  // namespace
+
+unsigned owner_of(std::string_view message, unsigned workers, unsigned otherwise) {
+    message = trim_front(message);
+    if (iequals(message.substr(0, 4), "SIP/")) {
+        std::string_view value = from_value_of(message, sip::Field::via);
+        const auto via = sip::take_via(value);
+        const auto branch = via ? sip::Branch::parse(via->branch) : std::nullopt;
+        return branch && branch->core < workers ? branch->core : otherwise;
+    }
+    const std::string_view value = from_value_of(message, sip::Field::call_id);
+    const std::string_view call_id = value.substr(0, find_any<' ', '\t', '\r', '\n'>(value));
+    return call_id.empty() ? otherwise
+                           : static_cast<unsigned>(std::hash<std::string_view>{}(call_id) % workers);
+}
+
+}  // namespace mcdatad::service
