@@ -24,11 +24,11 @@ spdlog = dependency('spdlog')
 threads = dependency('threads')
 toml = dependency('tomlplusplus')
 
-# A sanitizer brings its own allocator.
+# A sanitizer brings its own allocator. Nothing calls jemalloc by name, so the linker must be told to keep it.
+jemalloc = declare_dependency()
 if get_option('b_sanitize') == 'none'
-  jemalloc = dependency('jemalloc')
-else
-  jemalloc = declare_dependency(compile_args: '-DMCDATAD_WITHOUT_JEMALLOC')
+  dependency('jemalloc')
+  jemalloc = declare_dependency(link_args: '-Wl,--push-state,--no-as-needed,-ljemalloc,--pop-state')
 endif
 
 # An area may use only the areas on earlier lines; the build fails on any other include.

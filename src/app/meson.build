@@ -7,5 +7,7 @@ app_dep = declare_dependency(dependencies: app_uses,
     'config_route.cpp',
     'config_tree.cpp',
     'config_value.cpp',
+    'daemon.cpp',
+    'report.cpp',
   ]))
 daemon_main = files('main.cpp')

@@ -1,4 +1,15 @@
 datapath_uses = [service_dep, dpdk]
 datapath_dep = declare_dependency(dependencies: datapath_uses,
   link_with: static_library('datapath', dependencies: datapath_uses, sources: [
+    'checksum.cpp',
+    'eal.cpp',
+    'frame_reader.cpp',
+    'frame_writer.cpp',
+    'port.cpp',
+    'port_link.cpp',
+    'port_output.cpp',
+    'reassembler.cpp',
+    'transmit_queue.cpp',
+    'worker.cpp',
+    'worker_threads.cpp',
   ]))

@@ -1,0 +1,191 @@
+#include "mcdatad/app/daemon.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/signal_set.hpp>
+#include <csignal>
+#include <cstdio>
+#include <optional>
+
+#include "mcdatad/app/report.hpp"
+#include "mcdatad/base/allocator.hpp"
+#include "mcdatad/base/socket.hpp"
+#include "mcdatad/datapath/eal.hpp"
+#include "mcdatad/datapath/port_link.hpp"
+#include "mcdatad/host/carrier.hpp"
+#include "mcdatad/host/kernel_link.hpp"
+
+namespace mcdatad::app {
+namespace {
+
+constexpr unsigned mails_per_round = 256;
+constexpr Millis link_check_interval = 100;
+
+// Workers make no system call to wake the control core, so it looks at their mail this often when it is
+// quiet.
+constexpr std::chrono::milliseconds mail_interval{1};
+
+// The control core. Members are in the order in which they must start.
+class Daemon {
+public:
+    Daemon(const Config& config, const directory::Directory& directory)
+        : config_(config),
+          node_(config.service, directory),
+          exchange_(static_cast<unsigned>(config.cores.workers.size())) {
+        open_port();
+        workers_.emplace(config.cores, node_, exchange_, [this](datapath::Post& post, Counters& counters) {
+            return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, post, counters);
+        });
+        await_signal();
+    }
+
+    void run() {
+        for (const Prefix& own : config_.service.sip.addresses) {
+            spdlog::info("ready on {}", Endpoint{own.address, config_.service.sip.port}.to_string());
+        }
+        while (!stop_at_ || (steady_now() < *stop_at_ && !workers_->drained())) {
+            step();
+        }
+        workers_->stop();
+        while (read_mail()) {
+        }
+        print_report();
+        spdlog::info("stopped");
+    }
+
+private:
+    void open_port() {
+        const sip::Settings& sip = config_.service.sip;
+        eal_.emplace(config_.port, config_.cores);
+        port_.emplace(config_.port, config_.cores);
+        spdlog::info("port {}: {} queue pair(s) for {} worker(s), checksums in {}", port_->driver(),
+                     port_->queues(), exchange_.workers(),
+                     port_->offloads_checksums() ? "the port" : "software");
+        if (!config_.port.tap) {
+            return;
+        }
+        kernel_.emplace(io_, config_.tap, sip.addresses, port_->mac(), config_.port.mtu, exchange_,
+                        counters_);
+        spdlog::info("the kernel's side is {}", kernel_->name());
+        // With af_packet the kernel sees our datagrams too, and would call a port with no socket unreachable.
+        for (const Prefix& own : sip.addresses) {
+            sockets_.emplace_back(Endpoint{own.address, sip.port}).discard_input();
+        }
+        for (const sip::Route& route : sip.routes) {
+            for (const sip::NextHop& hop : route) {
+                kernel_->resolve(hop.endpoint.address, {});
+            }
+        }
+    }
+
+    void step() {
+        if (read_mail()) {
+            io_.poll();
+        } else {
+            io_.run_one_for(mail_interval);
+        }
+        if (const Millis now = steady_now(); now >= next_link_check_) {
+            next_link_check_ = now + link_check_interval;
+            check_link();
+        }
+    }
+
+    bool read_mail() {
+        bool any = false;
+        for (unsigned worker = 0; worker < exchange_.workers(); ++worker) {
+            Mailbox& box = exchange_.box(worker, exchange_.control());
+            std::optional<Mail> mail;
+            for (unsigned count = 0; count < mails_per_round && (mail = box.collect()); ++count) {
+                on_mail(*mail, worker);
+                any = true;
+            }
+        }
+        return any;
+    }
+
+    void on_mail(const Mail& mail, unsigned worker) {
+        switch (mail.kind) {
+        case MailKind::frame_in:
+            kernel_->to_kernel(mail.bytes);
+            break;
+        case MailKind::unresolved:
+            kernel_->resolve(mail.peer.remote.address, mail.bytes);
+            break;
+        case MailKind::sip_out:
+            if (!exchange_.box(exchange_.control(), worker).post({MailKind::stream_refused, mail.peer, {}})) {
+                counters_.add(Counter::drop_mailbox_full);
+            }
+            break;
+        case MailKind::log_line:
+            spdlog::warn("{}", printable(mail.bytes));
+            break;
+        default:
+            break;
+        }
+    }
+
+    // Drivers that sit on a kernel interface report a link whatever its state.
+    void check_link() {
+        const std::string interface = datapath::device_argument(config_.port.device, "iface");
+        const bool up = port_->reports_link() && (interface.empty() || host::has_carrier(interface));
+        if (up != port_->usable()) {
+            port_->set_usable(up);
+            spdlog::log(up ? spdlog::level::info : spdlog::level::warn, "link is {}", up ? "up" : "down");
+        }
+    }
+
+    void await_signal() {
+        signals_.async_wait([this](const boost::system::error_code& error, int signal) {
+            if (!error) {
+                on_signal(signal);
+                await_signal();
+            }
+        });
+    }
+
+    void on_signal(int signal) {
+        if (signal == SIGUSR1) {
+            print_report();
+        } else if (stop_at_) {
+            stop_at_ = steady_now();
+        } else {
+            spdlog::info("draining for up to {} ms; a second signal stops at once", config_.drain);
+            stop_at_ = steady_now() + config_.drain;
+            workers_->begin_drain();
+        }
+    }
+
+    void print_report() const {
+        std::puts(counter_report(*workers_, counters_, port_ ? &*port_ : nullptr).c_str());
+        std::fflush(stdout);
+    }
+
+    Counters counters_;
+    const Config& config_;
+    service::Node node_;
+    boost::asio::io_context io_{1};
+    boost::asio::signal_set signals_{io_, SIGTERM, SIGINT, SIGUSR1};
+    Exchange exchange_;
+    std::optional<datapath::Eal> eal_;
+    std::optional<datapath::Port> port_;
+    std::optional<host::KernelLink> kernel_;
+    std::vector<UdpSocket> sockets_;
+    std::optional<datapath::WorkerThreads> workers_;
+    std::optional<Millis> stop_at_;
+    Millis next_link_check_ = 0;
+};
+
+}  // namespace
+
+void run_daemon(const Config& config, const directory::Directory& directory) {
+    std::signal(SIGPIPE, SIG_IGN);
+    // Pinned first, so that the helper threads of jemalloc and DPDK inherit this CPU and stay off the
+    // workers'.
+    datapath::pin_to_cpu(config.cores.control);
+    spdlog::info("mcdatad {}: {} users, {} groups; allocator: {}", MCDATAD_VERSION, directory.users().size(),
+                 directory.groups().size(), start_allocator_thread());
+    Daemon(config, directory).run();
+}
+
+}  // namespace mcdatad::app

@@ -1,0 +1,109 @@
+#include "mcdatad/datapath/port_output.hpp"
+
+#include "mcdatad/base/keyed_hash.hpp"
+
+namespace mcdatad::datapath {
+namespace {
+
+// More than a mailbox spends on one mail besides its bytes.
+constexpr std::size_t mail_overhead = 128;
+
+}  // namespace
+
+// Each worker takes IP IDs from its own residue class, so that no two give out the same one.
+PortOutput::PortOutput(Port& port, const Settings& settings, const sip::Settings& sip, Post& post,
+                       Counters& counters)
+    : port_(port),
+      settings_(settings),
+      post_(post),
+      counters_(counters),
+      writer_(port.mac(), sip.addresses, sip.port, settings.mtu, settings.dscp),
+      neighbours_(settings.neighbours),
+      large_datagram_(udp_size + limits::message_bytes),
+      mailed_frame_(ethernet_size + settings.mtu),
+      next_id_(static_cast<std::uint32_t>(random_key()[0]) * std::bit_ceil(post.workers()) + post.self()) {
+    if (post.self() < port.queues()) {
+        queue_.emplace(port, post.self(), settings.vlan, settings.dscp, counters);
+    }
+}
+
+bool PortOutput::make_room(std::size_t frames, sip::Wire::Use use) {
+    const bool can_wait = use == sip::Wire::Use::request;
+    if (can_wait && !port_.usable()) {
+        return false;
+    }
+    if (way_ == Way::queue) {
+        return !(can_wait && queue_->backlog() >= 4 * TransmitQueue::burst) && queue_->reserve(frames);
+    }
+    const std::size_t kept_for_answers = can_wait ? limits::mailbox_bytes / 2 : 0;
+    return post_.has_room(mail_core(), frames * (mailed_frame_.size() + mail_overhead) + kept_for_answers);
+}
+
+char* PortOutput::claim(const Peer& to, std::size_t size, sip::Wire::Use use) {
+    const MacAddress* next_hop = neighbours_.find(to.remote.address);
+    to_ = to;
+    next_hop_ = next_hop != nullptr ? *next_hop : MacAddress{};
+    way_ = next_hop == nullptr ? Way::control : queue_ ? Way::queue : Way::other_worker;
+
+    const std::size_t length = udp_size + size;
+    const Piece first = writer_.piece_at(to, length, 0);
+    if (!make_room(first.more ? (length + first.size - 1) / first.size : 1, use)) {
+        return nullptr;
+    }
+    datagram_ = {first.more ? large_datagram_.data() : begin_frame(first), length};
+    return datagram_.data() + udp_size;
+}
+
+void PortOutput::commit() {
+    next_id_ += std::bit_ceil(post_.workers());
+    if (datagram_.data() != large_datagram_.data()) {
+        const bool offload = way_ == Way::queue && port_.offloads_checksums();
+        writer_.write_udp_header(datagram_, to_, offload);
+        end_frame({0, datagram_.size(), false}, offload);
+        return;
+    }
+    // No port can sum across fragments, so the checksum comes first and in software.
+    writer_.write_udp_header(datagram_, to_, false);
+    counters_.add(Counter::datagrams_fragmented);
+    for (std::size_t offset = 0; offset < datagram_.size();) {
+        const Piece piece = writer_.piece_at(to_, datagram_.size(), offset);
+        std::memcpy(begin_frame(piece), datagram_.data() + offset, piece.size);
+        end_frame(piece, false);
+        offset += piece.size;
+    }
+}
+
+// Returns the place for the piece.
+char* PortOutput::begin_frame(const Piece& piece) {
+    const std::size_t header_size = FrameWriter::header_size(to_, piece);
+    frame_ = way_ == Way::queue ? queue_->begin_frame(header_size + piece.size) : mailed_frame_.data();
+    return frame_ + header_size;
+}
+
+void PortOutput::end_frame(const Piece& piece, bool offload) {
+    writer_.write_frame_header(frame_, to_, next_hop_, piece, next_id_, offload);
+    if (way_ == Way::queue) {
+        queue_->end_frame(offload);
+    } else if (way_ == Way::control && !settings_.tap) {
+        counters_.add(Counter::drop_no_neighbour);
+    } else {
+        const std::string_view frame(frame_, FrameWriter::header_size(to_, piece) + piece.size);
+        post_.send(mail_core(),
+                   {way_ == Way::control ? MailKind::unresolved : MailKind::frame_out, to_, frame});
+    }
+}
+
+void PortOutput::forward(std::string_view frame) {
+    if (frame.size() > mailed_frame_.size()) {
+        counters_.add(Counter::drop_transmit_error);
+        return;
+    }
+    if (!queue_->reserve(1)) {
+        counters_.add(Counter::drop_transmit_full);
+        return;
+    }
+    frame.copy(queue_->begin_frame(frame.size()), frame.size());
+    queue_->end_frame(false);
+}
+
+}  // namespace mcdatad::datapath

@@ -1,0 +1,143 @@
+#include "mcdatad/datapath/worker.hpp"
+
+#include <x86intrin.h>
+
+#include "mcdatad/base/allocator.hpp"
+#include "mcdatad/service/steering.hpp"
+
+namespace mcdatad::datapath {
+namespace {
+
+// Each copy sent brings a response back, so a round must be able to receive more than it sends.
+constexpr unsigned bursts_per_step = 4;
+constexpr unsigned mails_per_step = 128;
+
+constexpr double log_lines_per_second = 200;
+constexpr Millis log_burst = 10'000;
+
+// A sleeping worker wakes often at first, since traffic comes in runs.
+constexpr std::chrono::microseconds short_sleep{50};
+constexpr std::chrono::microseconds long_sleep{1000};
+constexpr unsigned short_sleeps = 100;
+
+}  // namespace
+
+Worker::Worker(const service::Node& node, Link& link, Post& post, Counters& counters)
+    : node_(node),
+      link_(link),
+      post_(post),
+      counters_(counters),
+      now_(steady_now()),
+      engine_(node, {post.self(), post.workers()}, *this, *this, counters, now_),
+      stream_buffer_(limits::message_bytes),
+      log_limit_(log_lines_per_second, log_burst) {}
+
+void Worker::run(const std::atomic<Order>& order, std::atomic<bool>& drained, bool sleep_when_idle) {
+    const std::uint64_t* allocated = thread_allocated_bytes();
+    const std::uint64_t allocated_at_start = allocated != nullptr ? *allocated : 0;
+    unsigned idle_steps = 0;
+    for (Order current{}; (current = order.load(std::memory_order_relaxed)) != Order::stop;) {
+        const std::uint64_t started = __rdtsc();
+        if (step(steady_now())) {
+            counters_.add(Counter::worker_busy_cycles, __rdtsc() - started);
+            idle_steps = 0;
+        } else if (sleep_when_idle) {
+            idle_steps = std::min(idle_steps + 1, short_sleeps);
+            link_.sleep(idle_steps < short_sleeps ? short_sleep : long_sleep);
+        } else {
+            _mm_pause();
+        }
+        if (allocated != nullptr) {
+            counters_.set(Counter::worker_heap_bytes, *allocated - allocated_at_start);
+        }
+        if (current == Order::drain) {
+            engine_.begin_drain();
+            drained.store(engine_.idle(), std::memory_order_release);
+        }
+    }
+    step(steady_now());
+    engine_.abandon();
+    link_.flush();
+}
+
+bool Worker::step(Millis now) {
+    if (now != now_) {
+        now_ = now;
+        link_.tick(now);
+    }
+    bool busy = false;
+    for (unsigned burst = 0; burst < bursts_per_step; ++burst) {
+        const Link::Received received = link_.receive(*this, now);
+        busy = busy || received != Link::Received::nothing;
+        if (received != Link::Received::full_burst) {
+            break;
+        }
+    }
+    busy = read_mail(now) || busy;
+    busy = engine_.poll(now) || busy;
+    link_.flush();
+    return busy;
+}
+
+bool Worker::read_mail(Millis now) {
+    bool any = false;
+    for (unsigned core = 0; core <= post_.control(); ++core) {
+        for (unsigned count = 0; core != post_.self() && count < mails_per_step; ++count) {
+            const std::optional<Mail> mail = post_.collect(core);
+            if (!mail) {
+                break;
+            }
+            any = true;
+            if (mail->kind == MailKind::sip_in) {
+                engine_.receive(mail->bytes, mail->peer, now);
+            } else if (mail->kind == MailKind::stream_lost || mail->kind == MailKind::stream_refused) {
+                engine_.on_stream_failure(mail->peer, mail->kind == MailKind::stream_refused, now);
+            } else {
+                link_.on_mail(*mail, *this, now);
+            }
+        }
+    }
+    return any;
+}
+
+// One SIP core is one 5-tuple, which RSS cannot spread.
+void Worker::on_datagram(std::string_view message, const Peer& source, Millis now) {
+    const bool steer = post_.workers() > 1 && node_.listens_to(source.remote.address);
+    const unsigned owner = steer ? service::owner_of(message, post_.workers(), post_.self()) : post_.self();
+    if (owner == post_.self()) {
+        engine_.receive(message, source, now);
+    } else if (post_.send(owner, {MailKind::sip_in, source, message})) {
+        counters_.add(Counter::messages_steered);
+    }
+}
+
+char* Worker::claim(const Peer& to, std::size_t size, Use use) {
+    if (to.transport == Transport::udp) {
+        return link_.claim(to, size, use);
+    }
+    // Requests leave half of the mailbox to answers and to frames for the kernel.
+    if (!post_.has_room(post_.control(), size + (use == Use::request ? limits::mailbox_bytes / 2 : 0))) {
+        return nullptr;
+    }
+    stream_claim_ = Mail{MailKind::sip_out, to, {stream_buffer_.data(), size}};
+    return stream_buffer_.data();
+}
+
+void Worker::commit() {
+    if (!stream_claim_) {
+        link_.commit();
+        return;
+    }
+    post_.send(post_.control(), *stream_claim_);
+    stream_claim_.reset();
+}
+
+void Worker::warn(std::string_view line) {
+    if (log_limit_.admit(log_bucket_, now_) && post_.has_room(post_.control(), limits::mailbox_bytes / 4)) {
+        post_.send(post_.control(), {MailKind::log_line, {}, line});
+    } else {
+        counters_.add(Counter::drop_log_event);
+    }
+}
+
+}  // namespace mcdatad::datapath
