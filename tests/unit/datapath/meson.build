@@ -1,0 +1,2 @@
+test('datapath', executable('datapath_test', ['eal_test.cpp', 'frames_test.cpp'],
+  dependencies: [datapath_dep, gtest], override_options: test_options), suite: 'unit')
