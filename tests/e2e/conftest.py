@@ -1,0 +1,46 @@
+"""Fixtures of the end-to-end tests. The programs under test are in $MCDATAD_BUILD, by default build/."""
+
+import pytest
+
+pytest.register_assert_rewrite("lab")
+
+import shared_site  # noqa: E402
+from lab.bench import Lab  # noqa: E402
+from lab.network import leave_the_host  # noqa: E402
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-user-namespace", action="store_true",
+                     help="for root: keep real privileges; the network and the mounts are still private")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_namespaces(request, tmp_path_factory):
+    # pytest names its folder after the user, who is about to look like root.
+    tmp_path_factory.getbasetemp()
+    leave_the_host(user_namespace=not request.config.getoption("--no-user-namespace", False))
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """Two joined hosts with nothing running, for a test that needs a daemon of its own."""
+    with Lab(tmp_path) as made:
+        yield made
+
+
+@pytest.fixture(scope="session")
+def shared_benches(private_namespaces, tmp_path_factory):
+    """Returns the bench of a dialect, ready for a new test. Each is started once, on shared_site."""
+    benches = {}
+    with Lab(tmp_path_factory.mktemp("classic")) as classic, Lab(tmp_path_factory.mktemp("rel19")) as rel19:
+        def get(dialect):
+            if dialect not in benches:
+                lab = {"classic": classic, "rel19": rel19}[dialect]
+                benches[dialect] = lab.start_bench(shared_site.build(), mcdata={"dialect": dialect})
+            return benches[dialect].reset()
+        yield get
+
+
+@pytest.fixture
+def bench(shared_benches):
+    return shared_benches("classic")

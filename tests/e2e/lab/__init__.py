@@ -1,0 +1,8 @@
+"""A laboratory for black-box tests of the real programs.
+
+network   namespaces and veths          site     a site folder
+daemon    configuration and process     sip      SIP messages to send
+core      a socket as the SIP core      mcdata   MCData bodies and requests to send
+frames    raw Ethernet and captures     decode   an independent reader of what comes back
+bench     all of these, wired up        waiting  polling with a deadline
+"""

@@ -1,0 +1,172 @@
+"""Builds a site folder: users, profiles, groups and the service configuration."""
+
+import csv
+import uuid
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Sequence
+from xml.sax.saxutils import escape, quoteattr
+
+SDS = "urn:urn-7:3gpp-service.ims.icsi.mcdata.sds"
+FD = "urn:urn-7:3gpp-service.ims.icsi.mcdata.fd"
+POLICY = 'xmlns:cp="urn:ietf:params:xml:ns:common-policy"'
+
+
+def uri(name: str) -> str:
+    """The MCData ID of a user or group."""
+    return f"sip:{name}@example.org"
+
+
+def _element(name: str, value: int | bool | None) -> str:
+    return "" if value is None else f"<{name}>{str(value).lower()}</{name}>"
+
+
+def _ruleset(actions: str) -> str:
+    return f'<cp:ruleset><cp:rule id="all"><cp:actions>{actions}</cp:actions></cp:rule></cp:ruleset>'
+
+
+def _user_list(name: str, users: Sequence[str]) -> str:
+    entries = "".join(f"<One-to-One-CommunicationListEntry><MCData-ID><uri-entry>{escape(uri(user))}"
+                      "</uri-entry></MCData-ID></One-to-One-CommunicationListEntry>" for user in users)
+    return f"<{name}>{entries}</{name}>" if users else ""
+
+
+@dataclass(frozen=True)
+class Client:
+    """One device of a user. Its identities follow from its name, so a test can make one anywhere."""
+
+    user: str
+    number: int = 1
+
+    @property
+    def mcdata_id(self) -> str:
+        return uri(self.user)
+
+    @property
+    def identity(self) -> str:
+        return f"sip:{self.user}.{self.number}@ims.example.org"
+
+    @property
+    def client_id(self) -> str:
+        return uuid.uuid5(uuid.NAMESPACE_URL, self.identity).urn
+
+
+def client_of(who: str | Client) -> Client:
+    """A user's name stands for that user's first client."""
+    return Client(who) if isinstance(who, str) else who
+
+
+@dataclass
+class Profile:
+    """A user profile. None leaves an element out."""
+
+    may_transmit: bool | None = True
+    max_bytes: int | None = None
+    writes_to: Sequence[str] = ()
+    hears_from: Sequence[str] = ()
+    hears_anyone: bool | None = None
+
+    def xml(self, user: str) -> str:
+        anyone = _element("allow-one-to-one-communication-from-any-user", self.hears_anyone)
+        return f"""<mcdata-user-profile xmlns="urn:3gpp:ns:mcdata:user-profile:1.0" {POLICY}
+    XUI-URI={quoteattr(uri(user))} user-profile-index="1">
+  <Status>true</Status>
+  <Common>
+    <TxRxControl>{_element("MaxData1To1", self.max_bytes)}</TxRxControl>
+    {_user_list("One-to-One-Communication", self.writes_to)}
+  </Common>
+  <OnNetwork><anyExt>{_user_list("IncomingOne-to-OneCommunicationList", self.hears_from)}</anyExt></OnNetwork>
+  {_ruleset(_element("allow-transmit-data", self.may_transmit) + f"<anyExt>{anyone}</anyExt>")}
+</mcdata-user-profile>
+"""
+
+
+@dataclass
+class Group:
+    """A group document. None leaves an element out; with `affiliated` None, every client is."""
+
+    members: Sequence[str]
+    affiliated: Sequence[str | Client] | None = None
+    disabled: bool = False
+    preconfigured_only: bool | None = None
+    allows_sds: bool | None = True
+    services: Sequence[str] = (SDS, FD)
+    may_transmit: bool | None = True
+    max_bytes: int | None = None
+    member_max_bytes: int | None = None
+
+    def xml(self, name: str) -> str:
+        limit = _element("gi:mcdata-max-data-in-single-request", self.member_max_bytes)
+        entries = "".join(f"<entry uri={quoteattr(uri(user))}>{limit}</entry>\n" for user in self.members)
+        services = "".join(f'<oxe:service enabler="{service}"/>' for service in self.services)
+        return f"""<group xmlns="urn:oma:xml:poc:list-service" {POLICY}
+    xmlns:oxe="urn:oma:xml:xdm:extensions" xmlns:gi="urn:3gpp:ns:mcpttGroupInfo:1.0">
+  <list-service uri={quoteattr(uri(name))}>
+    <list>{entries}</list>
+    {_ruleset(_element("gi:mcdata-allow-transmit-data-in-this-group", self.may_transmit))}
+    {f"<oxe:supported-services>{services}</oxe:supported-services>" if services else ""}
+    {"<gi:on-network-disabled/>" if self.disabled else ""}
+    {_element("gi:preconfigured-group-use-only", self.preconfigured_only)}
+    {_element("gi:mcdata-allow-short-data-service", self.allows_sds)}
+    {_element("gi:mcdata-on-network-max-data-size-for-SDS", self.max_bytes)}
+  </list-service>
+</group>
+"""
+
+
+@dataclass
+class Site:
+    """Users and groups by name. A member who was not added first gets one client and the default profile."""
+
+    max_signalling_bytes: int | None = 60000
+    max_one_to_one_bytes: int | None = None
+    clients: dict[str, list[Client]] = field(default_factory=dict)
+    profiles: dict[str, Profile] = field(default_factory=dict)
+    groups: dict[str, Group] = field(default_factory=dict)
+
+    def add_user(self, name: str, clients: int = 1, **profile: Any) -> None:
+        self.clients[name] = [Client(name, number + 1) for number in range(clients)]
+        if profile:
+            self.profiles[name] = Profile(**profile)
+
+    def add_group(self, name: str, members: Sequence[str], **settings: Any) -> None:
+        self.groups[name] = Group(members, **settings)
+        for member in members:
+            self.clients.setdefault(member, [Client(member)])
+
+    def write(self, folder: Path) -> None:
+        documents = {"service-config.xml": self._service_xml(), "profiles/default.xml": Profile().xml("any")}
+        documents |= {f"profiles/{name}.xml": profile.xml(name) for name, profile in self.profiles.items()}
+        documents |= {f"groups/{name}.xml": group.xml(name) for name, group in self.groups.items()}
+        for name, text in documents.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(text, encoding="utf-8")
+        with open(folder / "subscribers.csv", "w", newline="", encoding="utf-8") as file:
+            rows = csv.writer(file)
+            rows.writerow(["mcdata_id", "public_identity", "client_id", "groups"])
+            for client, groups in self._affiliations().items():
+                rows.writerow([client.mcdata_id, client.identity, client.client_id, " ".join(groups)])
+
+    def _affiliations(self) -> dict[Client, list[str]]:
+        found: dict[Client, list[str]] = {client: [] for owned in self.clients.values() for client in owned}
+        for name, group in self.groups.items():
+            for who in group.members if group.affiliated is None else group.affiliated:
+                for client in self.clients[who] if isinstance(who, str) else [who]:
+                    found[client].append(uri(name))
+        return found
+
+    def _service_xml(self) -> str:
+        return f"""<service-configuration-info xmlns="urn:3gpp:ns:mcdataServiceConfig:1.0">
+  <service-configuration-params domain="example.org"><on-network><tx-and-rx-control>
+    {_element("max-data-size-sds-bytes", self.max_one_to_one_bytes)}
+    {_element("max-payload-size-sds-cplane-bytes", self.max_signalling_bytes)}
+  </tx-and-rx-control></on-network></service-configuration-params>
+</service-configuration-info>
+"""
+
+
+def crew_site() -> Site:
+    """The smallest useful site: anna, ben and cara, all affiliated to the group "crew"."""
+    site = Site()
+    site.add_group("crew", ["anna", "ben", "cara"])
+    return site
