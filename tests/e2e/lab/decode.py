@@ -4,6 +4,7 @@ import email.parser
 import re
 import struct
 import uuid
+from email.errors import MultipartInvariantViolationDefect
 from functools import cached_property
 from xml.etree import ElementTree
 
@@ -23,7 +24,8 @@ class Received:
         assert blank_line, f"the headers do not end: {raw!r}"
         self.start_line, _, fields = head.decode(errors="replace").partition("\r\n")
         parsed = email.parser.HeaderParser().parsestr(fields)
-        assert not parsed.defects and not parsed.get_payload(), f"malformed headers: {raw!r}"
+        defects = [each for each in parsed.defects if not isinstance(each, MultipartInvariantViolationDefect)]
+        assert not defects and not parsed.get_payload(), f"malformed headers: {raw!r}"
         self.headers = [(LONG_NAMES.get(name.lower(), name.lower()), " ".join(str(value).split()))
                         for name, value in parsed.raw_items()]
         assert int(self.header("Content-Length")) == len(self.body), f"wrong Content-Length: {raw!r}"
