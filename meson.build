@@ -52,6 +52,9 @@ foreach layer : layers
 endforeach
 
 executable('mcdatad', daemon_main, dependencies: [app_dep, cli11, jemalloc], install: true)
+executable('mcdata-client', client_main, dependencies: [client_dep, cli11], install: true)
 
-subdir('tests')
-subdir('perf')
+if get_option('tests')
+  subdir('tests')
+  subdir('perf')
+endif

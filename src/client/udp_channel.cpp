@@ -1,0 +1,110 @@
+#include <fmt/core.h>
+#include <poll.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <system_error>
+
+#include "mcdatad/base/socket.hpp"
+#include "mcdatad/client/channel.hpp"
+
+namespace mcdatad::client {
+namespace {
+
+// Bounds how late a signal is noticed if it comes just before the wait.
+constexpr Millis longest_wait = 200;
+// Room for the burst of a large group's copies.
+constexpr int buffer_bytes = 4 << 20;
+
+[[noreturn]] void throw_unreachable() {
+    throw Unreachable(std::generic_category().message(errno));
+}
+
+Endpoint any_local(const Endpoint& remote) {
+    return {*IpAddress::parse(remote.address.is_v4() ? "0.0.0.0" : "::"), 0};
+}
+
+// Connecting a UDP socket sends nothing, but makes the kernel choose a source address.
+IpAddress source_towards(const Endpoint& remote) {
+    const UdpSocket probe(any_local(remote));
+    const SocketAddress address = SocketAddress::of(remote);
+    if (connect(probe.descriptor(), &address.any, address.size()) != 0) {
+        throw_unreachable();
+    }
+    return probe.local().address;
+}
+
+class UdpChannel final : public Channel {
+public:
+    explicit UdpChannel(const Endpoint& local) : socket_(local) { socket_.enlarge_buffers(buffer_bytes); }
+
+    // Connecting would do the same, but would lose an answer sent from another port.
+    void report_icmp_errors() const {
+        const int on = 1;
+        const bool v4 = local().address.is_v4();
+        setsockopt(socket_.descriptor(), v4 ? IPPROTO_IP : IPPROTO_IPV6,
+                   v4 ? int{IP_RECVERR} : int{IPV6_RECVERR}, &on, sizeof on);
+    }
+
+    Transport transport() const override { return Transport::udp; }
+    Endpoint local() const override { return socket_.local(); }
+    Endpoint local_for(const Endpoint& remote) const override {
+        Endpoint ours = local();
+        if (ours.address == any_local(ours).address) {
+            ours.address = source_towards(remote);
+        }
+        return ours;
+    }
+    Millis now() const override { return steady_now(); }
+
+    void send(const Endpoint& to, std::string_view message) override {
+        const SocketAddress address = SocketAddress::of(to);
+        // A full buffer is a loss like any other, which a retransmission makes good.
+        if (sendto(socket_.descriptor(), message.data(), message.size(), 0, &address.any, address.size()) <
+                0 &&
+            errno != EAGAIN && errno != ENOBUFS) {
+            throw_unreachable();
+        }
+    }
+
+    std::optional<Arrival> receive(Millis deadline) override {
+        pollfd readable{socket_.descriptor(), POLLIN, 0};
+        const Millis wait = std::min(deadline - std::min(deadline, now()), longest_wait);
+        if (poll(&readable, 1, static_cast<int>(wait)) <= 0) {
+            return std::nullopt;
+        }
+        SocketAddress source;
+        socklen_t source_size = sizeof source;
+        const ssize_t size =
+            recvfrom(socket_.descriptor(), buffer_.data(), buffer_.size(), 0, &source.any, &source_size);
+        if (size >= 0) {
+            return Arrival{source.endpoint(), {buffer_.data(), static_cast<std::size_t>(size)}};
+        }
+        if (errno != EAGAIN) {
+            throw_unreachable();
+        }
+        return std::nullopt;
+    }
+
+private:
+    UdpSocket socket_;
+    std::array<char, UINT16_MAX> buffer_{};
+};
+
+}  // namespace
+
+std::unique_ptr<Channel> open_udp(const Endpoint& local) {
+    return std::make_unique<UdpChannel>(local);
+}
+
+std::unique_ptr<Channel> open_udp_to(const Endpoint& server, const std::optional<Endpoint>& local) {
+    if (local && local->address.is_v4() != server.address.is_v4()) {
+        throw std::invalid_argument(fmt::format("{} and {} are of different address families",
+                                                local->to_string(), server.to_string()));
+    }
+    auto channel = std::make_unique<UdpChannel>(local.value_or(any_local(server)));
+    channel->report_icmp_errors();
+    return channel;
+}
+
+}  // namespace mcdatad::client
