@@ -1,6 +1,9 @@
 #include "mcdatad/sip/uri.hpp"
 
+#include <algorithm>
+
 #include "mcdatad/base/address.hpp"
+#include "mcdatad/base/small_list.hpp"
 #include "mcdatad/base/text.hpp"
 #include "mcdatad/base/writer.hpp"
 
@@ -71,10 +74,25 @@ bool parse_sip_parts(std::string_view text, Uri& uri) {
     return !uri.at.host.empty() && text.empty();
 }
 
+// One character of a non-empty `text`, or the one that an escape stands for.
+char take_unescaped(std::string_view& text) {
+    const std::string_view taken = take(text, starts_with_escape(text) ? 3 : 1);
+    return taken.size() == 1 ? taken[0] : static_cast<char>(hex_value(taken[1]) * 16 + hex_value(taken[2]));
+}
+
+bool spells(std::string_view text, std::string_view name) {
+    for (const char c : name) {
+        if (text.empty() || to_lower(take_unescaped(text)) != to_lower(c)) {
+            return false;
+        }
+    }
+    return text.empty();
+}
+
 std::optional<std::string_view> find_parameter(std::string_view parameters, std::string_view name) {
     while (skip(parameters, ";")) {
         std::string_view parameter = take(parameters, parameters.find(';'));
-        if (iequals(take(parameter, parameter.find('=')), name)) {
+        if (spells(take(parameter, parameter.find('=')), name)) {
             skip(parameter, "=");
             return parameter;
         }
@@ -87,18 +105,32 @@ enum class Case : bool { keep, fold };
 // An escaped unreserved character equals the character; other escapes are written in upper case.
 void write_normalised(Writer& out, std::string_view text, Case letter_case) {
     while (!text.empty()) {
-        char c = text.front();
         const bool escaped = starts_with_escape(text);
-        if (escaped) {
-            c = static_cast<char>(hex_value(text[1]) * 16 + hex_value(text[2]));
-        }
-        text.remove_prefix(escaped ? 3 : 1);
+        const char c = take_unescaped(text);
         if (escaped && !unreserved.has(c)) {
             const auto byte = static_cast<unsigned char>(c);
             out << '%' << "0123456789ABCDEF"[byte >> 4U] << "0123456789ABCDEF"[byte & 15U];
         } else {
             out << (letter_case == Case::fold ? to_lower(c) : c);
         }
+    }
+}
+
+// RFC 3261 19.1.4: neither the order of the headers nor the case of their names counts.
+void write_sorted_headers(Writer& out, std::string_view text) {
+    UriKeyBuffer buffer;
+    Writer normalised(buffer);
+    SmallList<std::string_view, limits::uri_bytes> headers;
+    do {
+        std::string_view header = take(text, text.find('&'));
+        const std::size_t start = normalised.size();
+        write_normalised(normalised, take(header, header.find('=')), Case::fold);
+        write_normalised(normalised, header, Case::keep);
+        headers.push_back(normalised.view(start));
+    } while (skip(text, "&"));
+    std::ranges::sort(headers);
+    for (const std::string_view& header : headers) {
+        out << (&header == headers.begin() ? '?' : '&') << header;
     }
 }
 
@@ -112,8 +144,8 @@ void write_sip_key(Writer& out, const Uri& uri) {
     }
     // RFC 5954 4.2: IPv6 references compare by value.
     const auto address = uri.at.host.starts_with('[') ? IpAddress::parse(uri.at.host) : std::nullopt;
-    if (address && !address->is_v4()) {
-        address->write(out << '[');
+    if (address) {
+        address->write(out << (address->is_v4() ? "[::ffff:" : "["));
         out << ']';
     } else {
         write_normalised(out, uri.at.host, Case::fold);
@@ -127,7 +159,7 @@ void write_sip_key(Writer& out, const Uri& uri) {
         }
     }
     if (!uri.headers.empty()) {
-        write_normalised(out << '?', uri.headers, Case::keep);
+        write_sorted_headers(out, uri.headers);
     }
 }
 
