@@ -58,7 +58,7 @@ Fault find_body(std::string_view rest, Message& message) {
 
 Fault parse_message(std::string_view text, Message& message, Writer& scratch) {
     // RFC 3261 7.5: line ends before the start line are ignored.
-    while (skip(text, "\r\n")) {
+    while (skip(text, "\r\n") || skip(text, "\n")) {
     }
     const std::size_t whole = text.size();
     std::string_view line = take(text, text.find('\n'));

@@ -17,8 +17,9 @@ void write_top_via(Writer& out, std::string_view line, const Via& via, const End
     if (via.rport || IpAddress::parse(via.sent_by.host) != source.address) {
         source.address.write(out << ";received=");
     }
-    const auto* after_top = via.parameters.data() + via.parameters.size();
-    out << line.substr(static_cast<std::size_t>(after_top - line.data())) << "\r\n";
+    // The rest keeps the white space before it, or in a malformed line it would run into the last value.
+    const std::string_view last = via.parameters.empty() ? via.head : trim(via.parameters);
+    out << line.substr(static_cast<std::size_t>(last.data() + last.size() - line.data())) << "\r\n";
 }
 
 void echo_first(Writer& out, const Headers& headers, Field field, std::string_view name) {
