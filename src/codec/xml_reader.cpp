@@ -34,6 +34,15 @@ void write_normalised(Writer& out, std::string_view text) {
     }
 }
 
+// Senders often leave a blank line before the declaration. One that does not end is left where it is.
+void skip_declaration(std::string_view& text) {
+    std::string_view rest = trim_front(text);
+    if (skip(rest, "<?xml") && whitespace.span(rest) > 0) {
+        take(rest, rest.find("?>"));
+        text = skip(rest, "?>") ? rest : text;
+    }
+}
+
 bool starts_with_tag(std::string_view text) {
     return text.size() >= 2 && text[0] == '<' && text[1] != '!' && text[1] != '?';
 }
@@ -45,6 +54,7 @@ XmlReader::XmlReader(std::string_view document, Writer& scratch) : rest_(documen
     if (!has_only_xml_chars(rest_)) {
         fault_ = "XML is not UTF-8 text";
     }
+    skip_declaration(rest_);
 }
 
 std::string_view XmlReader::attribute(std::string_view local) const {
@@ -100,9 +110,12 @@ bool XmlReader::skip_comment_or_instruction() {
     if (skip(rest, "<!--")) {
         take(rest, rest.find("--"));
         skipped = skip(rest, "-->");
-    } else if (skip(rest, "<?") && !take_plain_name(rest).empty()) {
-        take(rest, rest.find("?>"));
-        skipped = skip(rest, "?>");
+    } else if (skip(rest, "<?")) {
+        // XML 1.0 2.6: white space ends the target, and "xml" is kept for the declaration.
+        const std::string_view target = take_plain_name(rest);
+        const std::string_view data = take(rest, rest.find("?>"));
+        skipped = !target.empty() && (data.empty() || whitespace.has(data.front())) &&
+                  !iequals(target, "xml") && skip(rest, "?>");
     }
     if (skipped) {
         rest_ = rest;

@@ -24,8 +24,8 @@ struct XmlAttribute {
 };
 
 // A pull parser for UTF-8 XML with namespaces that never allocates. It checks well-formedness and refuses a
-// DOCTYPE, so it knows no entities but XML's own. Views last as long as the document and `scratch`, which
-// needs as much room as the document.
+// DOCTYPE, so it knows no entities but XML's own. The XML declaration is skipped unread, and names must be
+// ASCII. Views last as long as the document and `scratch`, which needs as much room as the document.
 class XmlReader {
 public:
     enum class Event : std::uint8_t { start, end, text, done };
