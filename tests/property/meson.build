@@ -1,0 +1,9 @@
+# Independent and plain decoders, which the fuzz targets use too.
+oracle_uses = [datapath_dep, dependency('expat'), openssl]
+oracle_dep = declare_dependency(include_directories: ['.', test_support], dependencies: oracle_uses,
+  link_with: static_library('oracle', ['octet_oracle.cpp', 'xml_oracle.cpp'], dependencies: oracle_uses,
+    override_options: test_options))
+
+test('property', executable('property_test', ['choices.cpp', 'codec_test.cpp', 'datapath_test.cpp', 'sip_test.cpp'],
+  dependencies: [oracle_dep, dependency('sofia-sip-ua', include_type: 'system'), gtest, rapidcheck],
+  override_options: test_options), suite: 'unit', timeout: 120)
