@@ -1,0 +1,16 @@
+# scripts/fuzz instruments the build for libFuzzer. In any other, each target replays its seeds as a test.
+fuzzing = '-fsanitize=fuzzer-no-link' in get_option('cpp_args')
+if fuzzing
+  driver = declare_dependency(link_args: '-fsanitize=fuzzer')
+else
+  driver = declare_dependency(link_whole: static_library('replay', 'replay.cpp', override_options: test_options))
+endif
+
+foreach name : ['binary', 'engine', 'frames', 'multipart', 'sip', 'uri', 'xml']
+  target = executable(name + '_fuzz', name + '_fuzz.cpp',
+    cpp_args: '-DEXAMPLE_SITE="@0@"'.format(meson.project_source_root() / 'examples/site'),
+    dependencies: [driver, oracle_dep], override_options: fuzzing ? [] : test_options)
+  if not fuzzing
+    test(name + '-seeds', target, args: meson.current_source_dir() / 'seeds' / name, suite: 'unit')
+  endif
+endforeach
