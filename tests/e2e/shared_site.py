@@ -2,8 +2,8 @@
 
 from lab.site import FD, SDS, Client, Site, crew_site
 
-SIGNALLING_LIMIT = 4000
-ONE_TO_ONE_LIMIT = 3000
+SIGNALLING_LIMIT = 500
+ONE_TO_ONE_LIMIT = 400
 USER_LIMIT = 100
 MEMBER_LIMIT = 200
 GROUP_LIMIT = 300
@@ -25,7 +25,7 @@ GROUP_FAULTS = {
     201: {"may_transmit": False},
     208: {"member_max_bytes": MEMBER_LIMIT},
     217: {"max_bytes": GROUP_LIMIT},
-    120: {"affiliated": ["ben"]},
+    120: {"affiliated": []},
     198: {"affiliated": ["anna"]},
 }
 
@@ -53,9 +53,9 @@ def build() -> Site:
     site.add_group("no-transmit-rule", ["anna", "ben"], may_transmit=None)
     site.add_group("sds-listed-last", ["anna", "ben"], services=[FD, SDS], allows_sds=None)
 
-    onwards = {"members": ["anna", "ben"], "affiliated": []}
+    onwards = {"members": ["anna", "ben"]}
     for code, fault in reversed(GROUP_FAULTS.items()):
         site.add_group(f"only-{code}", **{"members": ["anna", "ben"]} | fault)
-        onwards = fault | onwards | ({"members": fault["members"]} if code == 116 else {})
+        onwards |= fault
         site.add_group(f"{code}-and-all-later", **onwards)
     return site

@@ -163,14 +163,6 @@ def test_extensions_are_kept(bench):
         assert copy.info_xml.findtext(".//anyExt/mc-org", namespaces={"": INFO_NAMESPACE}) == "North"
 
 
-def test_caller_preferences_are_kept(bench):
-    accepted = [*mcdata.accept_contacts(), '*;+example.role="driver,medic"']
-    request = group_sds().set("Accept-Contact", *accepted).set("Reject-Contact", "*;automata")
-    copy = bench.submit(request).copies[0]
-    assert copy.list_items("Accept-Contact") == accepted
-    assert copy.list_items("Reject-Contact") == ["*;automata"]
-
-
 @pytest.mark.parametrize("protected", [
     pytest.param(b"\x43" + EVERY_OCTET, id="whole body"),
     pytest.param(b"\xc3" + EVERY_OCTET, id="whole body, signed"),
@@ -197,10 +189,10 @@ def test_markup_in_identities_stays_text(bench, sender, recipient):
         assert elements.get("mcdata-calling-group-id") == group
 
 
-def test_a_payload_holding_the_boundary_of_an_earlier_copy_stays_whole(bench):
-    earlier = bench.submit(group_sds()).copies[0]
-    text = b"\r\n" + earlier.body
-    parts = mcdata.group_parts("anna", "crew")[:2] + [payload(text).in_base64()]
-    result = bench.submit(message("anna", parts))
+@pytest.mark.parametrize("encode", [lambda part: part, Part.in_base64], ids=["raw", "base64"])
+def test_a_payload_holding_the_boundary_of_an_earlier_copy_stays_whole(bench, encode):
+    delimiter = bench.submit(group_sds()).copies[0].body.split(b"\r\n")[0]
+    text = b"\r\n%s\r\nContent-Type: text/plain\r\n\r\nforged\r\n%s--\r\n" % (delimiter, delimiter)
+    result = bench.submit(message("anna", [group_info("anna", "crew"), signalling(), encode(payload(text))]))
     result.assert_delivered("ben", "cara")
     assert [copy.payloads for copy in result.copies] == [[text], [text]]

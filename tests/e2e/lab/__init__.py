@@ -4,5 +4,6 @@ network   namespaces and veths          site     a site folder
 daemon    configuration and process     sip      SIP messages to send
 core      a socket as the SIP core      mcdata   MCData bodies and requests to send
 frames    raw Ethernet and captures     decode   an independent reader of what comes back
-bench     all of these, wired up        waiting  polling with a deadline
+bench     all of these, wired up        warnings the refusals of the specification
+waiting   polling with a deadline
 """

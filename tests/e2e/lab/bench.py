@@ -11,6 +11,7 @@ from lab import sip
 from lab.core import SipSocket, accept
 from lab.daemon import Daemon, write_config
 from lab.decode import Received
+from lab.frames import Wire
 from lab.network import Namespace
 from lab.site import Client, Site, client_of, crew_site
 
@@ -94,6 +95,9 @@ class Lab(contextlib.ExitStack):
     def socket(self, address: str, port: int = 0, host: Namespace | None = None, **options: Any) -> SipSocket:
         opened = SipSocket(host or self.network, address, port, **options)
         return self.enter_context(contextlib.closing(opened))
+
+    def wire(self, interface: str = "core0", host: Namespace | None = None) -> Wire:
+        return self.enter_context(contextlib.closing(Wire(host or self.network, interface)))
 
     def spawn(self, arguments: list[str | Path], host: Namespace | None = None,
               **options: Any) -> "subprocess.Popen[Any]":

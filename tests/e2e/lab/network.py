@@ -98,7 +98,9 @@ class Namespace:
         return str(self.link(interface)["address"])
 
     def wait_for_carrier(self, interface: str) -> None:
-        wait_for(lambda: self.link(interface)["operstate"] == "UP", f"a carrier on {interface}")
+        def is_up() -> bool:
+            return bool(self.link(interface)["operstate"] == "UP")
+        wait_for(is_up, f"a carrier on {interface}")
 
     def has_udp_listener(self, port: int) -> bool:
         return bool(self.run(f"ss -Hnul sport = :{port}"))

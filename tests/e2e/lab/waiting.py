@@ -3,7 +3,7 @@
 import time
 from typing import Callable, TypeVar
 
-PATIENCE = 20.0
+PATIENCE = 15.0
 
 T = TypeVar("T")
 

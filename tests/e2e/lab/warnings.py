@@ -1,0 +1,34 @@
+"""The status and text of each warning, from TS 24.282 4.9.2 and the procedures."""
+
+_TOO_MUCH = "due to exceeding the maximum amount of data that can be sent in a single request"
+
+_WARNINGS = {
+    113: (404, "group document does not exist"),
+    115: (403, "group is disabled"),
+    116: (403, "user is not part of the MCData group"),
+    120: (403, "user is not affiliated to this group"),
+    140: (403, "unable to decrypt XML content"),
+    141: (404, "user unknown to the participating function"),
+    142: (404, "unable to determine the controlling function"),
+    167: (403, "call is not allowed on the preconfigured group"),
+    198: (403, "no users are affiliated to this group"),
+    199: (403, "expected MIME bodies not in the request"),
+    200: (403, "user not authorised to transmit data"),
+    201: (403, "user not authorised to transmit data on this group identity"),
+    202: (403, f"user not authorised for one-to-one MCData communications {_TOO_MUCH}"),
+    203: (403, "message too large to send over signalling control plane"),
+    204: (403, "unable to determine targeted user for one-to-one SDS"),
+    206: (403, "short data service not allowed for this group"),
+    207: (488, "SDS services not supported for this group"),
+    208: (403, f"user not authorised for MCData communications on this group identity {_TOO_MUCH}"),
+    217: (403, "user not authorised for SDS communications on this group identity due to message size"),
+    218: (403, "user not authorised for one-to-one SDS communications due to message size"),
+    229: (403, "one-to-one MCData communication not authorised to the targeted user"),
+    230: (403, "one-to-one MCData communication not authorised from this originating user"),
+}
+
+
+def refusal(code: int) -> tuple[int, str]:
+    """The status and the whole warning text that go with a warning code."""
+    status, text = _WARNINGS[code]
+    return status, f"{code} {text}"
