@@ -1,0 +1,15 @@
+executable('mcdata-load', dependencies: [datapath_dep, cli11, json], sources: [
+  'loadgen/copy_layout.cpp',
+  'loadgen/documents.cpp',
+  'loadgen/floor.cpp',
+  'loadgen/ledger.cpp',
+  'loadgen/load.cpp',
+  'loadgen/main.cpp',
+  'loadgen/port_channel.cpp',
+  'loadgen/reply.cpp',
+  'loadgen/request_writer.cpp',
+  'loadgen/roster.cpp',
+  'loadgen/run_control.cpp',
+  'loadgen/sip_core.cpp',
+  'loadgen/verifier.cpp',
+])

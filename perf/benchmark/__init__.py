@@ -1,0 +1,1 @@
+"""The benchmark behind perf/run: systems under test, the paths that lead to them, and the report."""

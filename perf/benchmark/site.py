@@ -1,0 +1,129 @@
+"""Generated sites, each with the roster.json that describes it to mcdata-load."""
+
+import json
+import math
+import random
+import re
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .programs import ROOT, BenchmarkError
+
+# Short enough that a copy with 64 bytes of text fits one frame. A run of '#' stands for a number.
+DOMAIN = "mc.example"
+NAMES = {
+    "public_identity": "sip:7######@ims.example",
+    "mcdata_id": f"sip:unit######@{DOMAIN}",
+    "client_id": "urn:uuid:5b0c1c52-7a0e-4c0e-9a51-000000######",
+    "group_id": f"sip:group#####@{DOMAIN}",
+}
+PSIS = {
+    "originating_psi": f"sip:mcdata@{DOMAIN}",
+    "controlling_psi": f"sip:controlling@{DOMAIN}",
+    "terminating_psi": f"sip:terminating@{DOMAIN}",
+}
+MOST_USERS = 1_000_000
+MOST_GROUPS = 100_000
+USUAL_GROUPS = 10_000
+USUAL_MEMBERSHIPS = 2_600_000
+LARGEST_TEXT = 60_000
+GROUPS_PER_FILE = 100
+
+SERVICE = f"""\
+<service-configuration-info xmlns="urn:3gpp:ns:mcdataServiceConfig:1.0">
+<service-configuration-params domain="{DOMAIN}"><on-network><tx-and-rx-control>
+<max-data-size-sds-bytes>{LARGEST_TEXT}</max-data-size-sds-bytes>
+<max-payload-size-sds-cplane-bytes>{LARGEST_TEXT}</max-payload-size-sds-cplane-bytes>
+</tx-and-rx-control></on-network></service-configuration-params>
+</service-configuration-info>
+"""
+GROUP_FILE = """\
+<group xmlns="urn:oma:xml:poc:list-service" xmlns:cp="urn:ietf:params:xml:ns:common-policy"
+       xmlns:oxe="urn:oma:xml:xdm:extensions" xmlns:gi="urn:3gpp:ns:mcpttGroupInfo:1.0">
+{groups}</group>
+"""
+GROUP = f"""\
+<list-service uri="{{uri}}">
+<list>
+{{entries}}</list>
+<cp:ruleset><cp:rule id="members"><cp:conditions><is-list-member/></cp:conditions><cp:actions>
+<gi:mcdata-allow-transmit-data-in-this-group>true</gi:mcdata-allow-transmit-data-in-this-group>
+</cp:actions></cp:rule></cp:ruleset>
+<oxe:supported-services>
+<oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcdata.sds"/>
+</oxe:supported-services>
+<gi:mcdata-allow-short-data-service>true</gi:mcdata-allow-short-data-service>
+<gi:mcdata-on-network-max-data-size-for-SDS>{LARGEST_TEXT}</gi:mcdata-on-network-max-data-size-for-SDS>
+</list-service>
+"""
+
+
+def names(kind: str, count: int) -> list[str]:
+    template = re.sub("#+", lambda run: f"%0{len(run[0])}d", NAMES[kind])
+    return [template % number for number in range(count)]
+
+
+def usual_groups(recipients: int) -> int:
+    return max(1, min(USUAL_GROUPS, USUAL_MEMBERSHIPS // (recipients + 1)))
+
+
+@dataclass(frozen=True)
+class Site:
+    """Every group has `recipients` members beside the sender, all affiliated."""
+
+    users: int
+    groups: int
+    recipients: int
+
+    @property
+    def senders(self) -> int:
+        return self.users if self.recipients == 1 else min(self.users, self.groups * (self.recipients + 1))
+
+    def provide(self, parent: Path) -> Path:
+        """The site's folder below `parent`, which is written unless it is there."""
+        if self.recipients >= self.users:
+            raise BenchmarkError(f"{self.recipients} recipients need more than {self.users} users")
+        folder = parent / f"{self.users}-users-{self.groups}-groups-{self.recipients}-recipients"
+        if not (folder / "roster.json").exists():
+            self._write(folder)
+        return folder
+
+    # Seat k of a group holds user (first + k * step) mod users, as in loadgen/roster.hpp.
+    def _seatings(self) -> Iterator[tuple[int, int]]:
+        chance = random.Random(0)
+        for _ in range(self.groups):
+            while math.gcd(step := chance.randrange(1, self.users), self.users) != 1:
+                pass
+            yield chance.randrange(self.users), step
+
+    def _write(self, folder: Path) -> None:
+        (folder / "groups").mkdir(parents=True, exist_ok=True)
+        shutil.copytree(ROOT / "examples/site/profiles", folder / "profiles", dirs_exist_ok=True)
+        (folder / "service-config.xml").write_text(SERVICE)
+
+        seatings = list(self._seatings())
+        ids = names("mcdata_id", self.users)
+        affiliations: list[list[str]] = [[] for _ in ids]
+        documents = []
+        for uri, (first, step) in zip(names("group_id", self.groups), seatings):
+            members = [(first + seat * step) % self.users for seat in range(self.recipients + 1)]
+            for member in members:
+                affiliations[member].append(uri)
+            entries = "".join(f'<entry uri="{ids[member]}"/>\n' for member in members)
+            documents.append(GROUP.format(uri=uri, entries=entries))
+        for start in range(0, self.groups, GROUPS_PER_FILE):
+            text = GROUP_FILE.format(groups="".join(documents[start:start + GROUPS_PER_FILE]))
+            (folder / "groups" / f"{start:05}.xml").write_text(text)
+
+        rows = zip(ids, names("public_identity", self.users), names("client_id", self.users),
+                   map(" ".join, affiliations))
+        with (folder / "subscribers.csv").open("w") as file:
+            file.write("mcdata_id,public_identity,client_id,groups\n")
+            file.writelines(",".join(row) + "\n" for row in rows)
+
+        # Last, because it marks the folder as complete.
+        roster = {"users": self.users, "recipients": self.recipients, "psi": PSIS["originating_psi"], **NAMES,
+                  "groups": seatings}
+        (folder / "roster.json").write_text(json.dumps(roster))

@@ -1,0 +1,65 @@
+#pragma once
+
+#include "copy_layout.hpp"
+#include "mcdatad/base/page_array.hpp"
+#include "roster.hpp"
+#include "run_control.hpp"
+
+namespace mcdatad::load {
+
+// Over a whole run. A request that got no answer still owes its copies; one that was turned down owes none.
+struct Tally {
+    std::uint64_t requests = 0;
+    std::uint64_t accepted = 0;  // 2xx
+    std::uint64_t refused = 0;   // 500, for load
+    std::uint64_t rejected = 0;  // any other final status
+    std::uint64_t unanswered = 0;
+    std::uint64_t delivered = 0;  // the first copy to an expected recipient
+    std::uint64_t lost = 0;
+    std::uint64_t duplicate = 0;
+    std::uint64_t misdirected = 0;  // to the sender or an outsider, or of a request turned down or never sent
+    std::uint64_t late = 0;         // of a request so old that it has left the ledger
+};
+
+// The latest requests, each with a bit for every recipient.
+class Ledger {
+public:
+    explicit Ledger(const Roster& roster);
+
+    // `unanswered` and `lost` include what is still under way.
+    Tally tally() const;
+    std::uint64_t next_serial() const { return tally_.requests; }
+    // The copies that a closed loop is waiting for.
+    std::uint64_t outstanding() const { return outstanding_; }
+
+    void on_request(const Draw& draw, Cycles now);
+    void on_answer(std::uint64_t serial, unsigned status);
+    void on_copy(const CopyName& copy);
+    // Takes older requests out of `outstanding`, so that a loss cannot stall the run. Their copies still
+    // count.
+    void stop_waiting(Cycles sent_before);
+
+private:
+    enum class Answer : std::uint8_t { none, accepted, turned_down };
+    struct Entry {
+        Cycles sent_at;
+        Seating seating;
+        std::uint32_t sender_seat;
+        std::uint32_t missing;
+        Answer answer;
+    };
+
+    std::size_t slot_of(std::uint64_t serial) const { return serial & (entries_.size() - 1); }
+    bool has_left(std::uint64_t serial) const { return serial + entries_.size() < next_serial(); }
+    void release_oldest();
+
+    const Roster& roster_;
+    std::size_t words_;  // of `arrived_` for each entry
+    PageArray<Entry> entries_;
+    PageArray<std::uint64_t> arrived_;
+    Tally tally_;
+    std::uint64_t oldest_awaited_ = 0;
+    std::uint64_t outstanding_ = 0;
+};
+
+}  // namespace mcdatad::load

@@ -1,0 +1,169 @@
+#include <CLI/CLI.hpp>
+#include <cstdio>
+
+#include "documents.hpp"
+#include "mcdatad/datapath/eal.hpp"
+#include "port_channel.hpp"
+
+namespace {
+
+using namespace mcdatad;
+using namespace mcdatad::load;
+
+constexpr int exit_unsound = 2;
+
+struct Options {
+    datapath::Settings port;
+    unsigned cpu = 0;
+    std::string own;
+    std::string far;
+    std::string far_mac;
+    Schedule schedule;
+    bool hold = false;
+
+    std::string roster;
+    LoadSettings load;
+    std::size_t message_bytes = 0;
+};
+
+void add_common_options(CLI::App& mode, Options& options) {
+    mode.option_defaults()->always_capture_default();
+    mode.add_option("--device", options.port.device, "A PCI address or a DPDK virtual driver")->required();
+    mode.add_option("--cpu", options.cpu, "The CPU to run on")->required();
+    mode.add_flag("--hugepages", options.port.hugepages, "Take DPDK's memory from hugepages");
+    mode.add_option("--eal", options.port.eal_arguments, "One more word for DPDK's EAL, as --eal=WORD");
+    mode.add_option("--mtu", options.port.mtu, "The link's MTU")->check(CLI::Range(576, 9000));
+    const auto seconds = CLI::Range(0.0, 86400.0);
+    mode.add_option("--connect", options.schedule.connect, "Seconds to wait for the far end")->check(seconds);
+    mode.add_option("--warm-up", options.schedule.warm_up, "Seconds before the window")->check(seconds);
+    mode.add_flag("--hold", options.hold,
+                  "After the result, keep the port open until SIGTERM, so that a memif peer can stop first");
+}
+
+void add_sender_options(CLI::App& mode, Options& options) {
+    add_common_options(mode, options);
+    mode.add_option("--own", options.own, "Our IPv4 ADDRESS:PORT")->required();
+    mode.add_option("--far", options.far, "The far end's IPv4 ADDRESS:PORT")->required();
+    mode.add_option("--far-mac", options.far_mac, "The far end's MAC address, if it answers no ARP");
+    mode.add_option("--seconds", options.schedule.measure, "The measuring window")
+        ->check(CLI::Range(0.001, 86400.0));
+}
+
+void add_load_options(CLI::App& mode, Options& options) {
+    add_sender_options(mode, options);
+    LoadSettings& load = options.load;
+    mode.add_option("--roster", options.roster, "The roster.json of the server's site")
+        ->required()
+        ->check(CLI::ExistingFile);
+    mode.add_option("--text-bytes", load.text_bytes, "The size of each message's text")
+        ->check(CLI::Range(RequestWriter::least_text, RequestWriter::most_text));
+    mode.add_option("--rate", load.rate, "Requests a second in an open loop; 0 for a closed loop")
+        ->check(CLI::Range(0.0, 1e9));
+    mode.add_option("--outstanding", load.outstanding, "Deliveries under way in a closed loop")
+        ->check(CLI::Range(1, 1 << 20));
+    mode.add_option("--sample-every", load.sample_every, "Verify one in this many copies in full")
+        ->check(CLI::Range(1, 1 << 30));
+    mode.add_option("--settle", options.schedule.settle, "Seconds to wait before a copy counts as lost")
+        ->check(CLI::Range(0.0, 86400.0));
+}
+
+Endpoint read_endpoint(const std::string& option, const std::string& text) {
+    const auto endpoint = Endpoint::parse(text);
+    if (!endpoint || !endpoint->address.is_v4()) {
+        throw std::runtime_error(option + ": expected an IPv4 address and a port, such as 192.0.2.1:5060");
+    }
+    return *endpoint;
+}
+
+Ends read_ends(const Options& options) {
+    const Ends ends{read_endpoint("--own", options.own), read_endpoint("--far", options.far),
+                    parse_mac(options.far_mac)};
+    if (!options.far_mac.empty() && !ends.far_mac) {
+        throw std::runtime_error("--far-mac: expected a MAC address, such as 02:00:00:00:00:01");
+    }
+    return ends;
+}
+
+// DPDK and its one port, on the calling thread.
+class Device {
+public:
+    explicit Device(const Options& options)
+        : cores_{options.cpu, {options.cpu}},
+          eal_(options.port, cores_),
+          port_(options.port, cores_),
+          hold_(options.hold) {
+        std::fprintf(stderr, "ready on %s\n", port_.driver().c_str());
+    }
+
+    datapath::Port& port() { return port_; }
+
+    void finish(const std::string& result) const {
+        std::puts(result.c_str());
+        std::fflush(stdout);
+        if (hold_) {
+            wait_for_stop();
+        }
+    }
+
+private:
+    datapath::Cores cores_;
+    datapath::Eal eal_;
+    datapath::Port port_;
+    bool hold_;
+};
+
+int generate(const Options& options) {
+    const Ends ends = read_ends(options);
+    const Roster roster = read_roster(options.roster);
+    Device device(options);
+    PortChannel channel(device.port(), options.port, ends);
+    const LoadResult result = run_load(channel, roster, options.load, options.schedule);
+    device.finish(to_json(result));
+    return result.sound() ? 0 : exit_unsound;
+}
+
+int flood(const Options& options) {
+    const Ends ends = read_ends(options);
+    Device device(options);
+    device.finish(
+        to_json(run_flood(device.port(), options.port.mtu, ends, options.message_bytes, options.schedule)));
+    return 0;
+}
+
+int sink(const Options& options) {
+    Device device(options);
+    device.finish(to_json(run_sink(device.port(), options.schedule)));
+    return 0;
+}
+
+}  // namespace
+
+int main(int argc, char** argv) try {
+    Options options;
+    options.port.hugepages = false;
+
+    CLI::App cli("A one-core load generator for MCData servers. Each mode prints one line of JSON.",
+                 "mcdata-load");
+    cli.require_subcommand(1);
+    CLI::App& sds_mode = *cli.add_subcommand(
+        "sds",
+        "Play the SIP core: send SDS requests and answer their copies. Exits with 2 on any loss or fault");
+    add_load_options(sds_mode, options);
+    CLI::App& flood_mode = *cli.add_subcommand("flood", "Only transmit, to measure the floor");
+    add_sender_options(flood_mode, options);
+    flood_mode.get_option("--far-mac")->required();
+    flood_mode.add_option("--message-bytes", options.message_bytes, "The UDP payload whose frames are sent")
+        ->required()
+        ->check(CLI::Range(std::size_t{1}, limits::message_bytes));
+    add_common_options(*cli.add_subcommand("sink", "Only receive and count, until SIGTERM"), options);
+    CLI11_PARSE(cli, argc, argv);
+
+    catch_stop_signals();
+    if (sds_mode) {
+        return generate(options);
+    }
+    return flood_mode ? flood(options) : sink(options);
+} catch (const std::exception& error) {
+    std::fprintf(stderr, "mcdata-load: %s\n", error.what());
+    return 1;
+}

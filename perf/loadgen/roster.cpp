@@ -1,0 +1,62 @@
+#include "roster.hpp"
+
+#include <fmt/core.h>
+
+#include <boost/integer/mod_inverse.hpp>
+#include <stdexcept>
+
+#include "mcdatad/base/text.hpp"
+
+namespace mcdatad::load {
+namespace {
+
+std::uint32_t below(std::uint64_t limit, std::uint64_t random) {
+    return static_cast<std::uint32_t>((random & UINT32_MAX) * limit >> 32U);
+}
+
+}  // namespace
+
+NamePattern::NamePattern(std::string text, std::uint32_t count)
+    : text_(std::move(text)), digits_at_(text_.find('#')), digits_(text_.rfind('#') + 1 - digits_at_) {
+    const std::size_t needed = std::to_string(std::max(count, 1U) - 1).size();
+    if (digits_at_ == std::string::npos || digits_ < needed || digits_ > 9 ||
+        text_.find_first_not_of('#', digits_at_) < digits_at_ + digits_) {
+        throw std::runtime_error(
+            fmt::format("\"{}\" needs one run of {} to 9 '#'", printable(text_), needed));
+    }
+}
+
+std::optional<std::uint32_t> NamePattern::number_of(std::string_view name) const {
+    if (name.size() != text_.size() || !name.starts_with(text().substr(0, digits_at_)) ||
+        !name.ends_with(text().substr(digits_at_ + digits_))) {
+        return std::nullopt;
+    }
+    return parse_decimal(name.substr(digits_at_, digits_));
+}
+
+void Roster::add_group(std::uint32_t first, std::uint32_t step) {
+    const auto inverse = boost::integer::mod_inverse<std::int64_t>(step, users);
+    if (first >= users || inverse == 0) {
+        throw std::runtime_error(fmt::format(
+            "group {} needs a first member below {} and a step that is coprime to it", groups.size(), users));
+    }
+    groups.push_back({first, step, static_cast<std::uint32_t>(inverse)});
+}
+
+Draw Roster::draw(std::uint64_t serial) const {
+    const std::uint64_t random = scramble((serial + 1) * 0x9e3779b97f4a7c15U);
+    if (one_to_one()) {
+        const std::uint32_t sender = below(users, random);
+        const std::uint32_t other = below(users - 1, random >> 32U);
+        const std::uint32_t target = other + (other >= sender ? 1 : 0);
+        return {.sender = sender, .addressee = target, .seating = {.first = target}};
+    }
+    const std::uint32_t group = below(groups.size(), random);
+    const std::uint32_t seat = below(seats(), random >> 32U);
+    const Seating& seating = groups[group];
+    const auto sender =
+        static_cast<std::uint32_t>((seating.first + std::uint64_t{seat} * seating.step) % users);
+    return {sender, group, seating, seat};
+}
+
+}  // namespace mcdatad::load

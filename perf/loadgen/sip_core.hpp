@@ -1,0 +1,69 @@
+#pragma once
+
+#include <vector>
+
+#include "channel.hpp"
+#include "ledger.hpp"
+#include "verifier.hpp"
+
+namespace mcdatad::load {
+
+// What was seen beside the ledger's counts.
+struct Findings {
+    std::uint64_t verified = 0;  // copies that passed every check
+    std::uint64_t faults = 0;    // messages and frames that failed one
+    Fault first_fault;
+    std::uint64_t layouts_learnt = 0;
+    std::uint64_t options_answered = 0;
+    std::size_t request_bytes = 0;
+    std::size_t copy_bytes = 0;  // the largest
+};
+
+// Plays the SIP core and every client behind it: sends requests, and answers and books what comes back.
+class SipCore final : private Receiver {
+public:
+    // Verifies one copy and one response in every `sample_every`, and each copy that has a new layout.
+    SipCore(Channel& channel, const Roster& roster, std::size_t text_bytes, std::uint32_t sample_every);
+
+    // Returns once the server has answered OPTIONS, or throws std::runtime_error.
+    void await_server(double seconds);
+
+    // False if the channel has no room.
+    bool send_request(Cycles now);
+    // False if nothing came.
+    bool receive() { return channel_.receive(*this); }
+
+    Ledger& ledger() { return ledger_; }
+    const Findings& findings() const { return findings_; }
+
+private:
+    // A proxy's branches vary in length, so that its copies come in several layouts.
+    static constexpr std::size_t most_layouts = 16;
+
+    void on_message(std::string_view message) override;
+    void on_fault(Fault fault) override;
+    void on_request(std::string_view text);
+    void inspect(std::string_view text, std::optional<CopyName> by_layout);
+    void learn(std::string_view text, const Inspection& inspection);
+    void on_response(std::string_view text);
+    std::optional<std::uint64_t> serial_answered(std::string_view response);
+    void answer(const Reply& reply, std::string_view request);
+    bool sample_due(std::uint32_t& countdown) const;
+
+    Channel& channel_;
+    const Roster& roster_;
+    RunMark mark_;
+    RequestWriter requests_;
+    Verifier verifier_;
+    Ledger ledger_;
+    Findings findings_;
+    std::vector<CopyLayout> layouts_;
+    std::size_t branch_at_ = 0;  // in the last response
+    std::uint32_t sample_every_;
+    std::uint32_t copies_to_sample_ = 1;
+    std::uint32_t responses_to_sample_ = 1;
+    std::uint64_t answers_ = 0;
+    bool server_up_ = false;
+};
+
+}  // namespace mcdatad::load

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <vector>
+
+#include "copy_layout.hpp"
+#include "mcdatad/codec/mcdata_info.hpp"
+#include "mcdatad/sip/multipart.hpp"
+#include "mcdatad/sip/request.hpp"
+#include "request_writer.hpp"
+
+namespace mcdatad::load {
+
+// As much as could be learnt from a request, even a faulty one.
+struct Inspection {
+    Fault fault;
+    std::optional<Reply> reply;
+    std::optional<CopyName> copy;
+    const char* message_id = nullptr;  // in the request's own bytes, unless its part was encoded
+};
+
+// Parses whole messages, and compares copies with the requests that they come from.
+class Verifier {
+public:
+    Verifier(const Roster& roster, const RequestWriter& requests, RunMark mark)
+        : roster_(roster), requests_(requests), mark_(mark), original_(requests.size()) {}
+
+    // Only a copy or an OPTIONS passes.
+    Inspection inspect_request(std::string_view text);
+    Fault check_response(std::string_view text);
+    // Of the response that was checked last.
+    bool answers_options() const;
+
+private:
+    Fault check_request(std::string_view text, Inspection& inspection);
+    Fault check_copy(std::string_view text, Inspection& inspection);
+    Fault check_headers(const Draw& draw) const;
+    Fault check_info(const Draw& draw, std::uint32_t recipient);
+    std::string_view part(std::string_view type) const;
+
+    const Roster& roster_;
+    const RequestWriter& requests_;
+    RunMark mark_;
+    std::vector<char> original_;
+    Scratch scratch_{2 * limits::message_bytes};
+    sip::Message message_;
+    sip::Request request_;
+    sip::Parts parts_;
+    codec::McdataInfoReader info_reader_;
+};
+
+}  // namespace mcdatad::load
