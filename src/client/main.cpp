@@ -13,14 +13,16 @@ using namespace mcdatad::client;
 template <typename Value, typename Parse>
 CLI::Option* add_parsed(CLI::App& command, const std::string& name, Value& value, Parse parse,
                         const std::string& form, const std::string& help) {
-    const auto store = [&value, name, parse, form](const std::string& text) {
+    const auto store = [&value, name, parse, form](const CLI::results_t& results) {
+        const std::string& text = results.front();
         const auto parsed = parse(text);
         if (!parsed) {
             throw CLI::ValidationError(name, fmt::format("expected {}, not \"{}\"", form, text));
         }
         value = *parsed;
+        return true;
     };
-    return command.add_option_function<std::string>(name, store, help)->type_name(form);
+    return command.add_option(name, CLI::callback_t(store), help)->type_name(form);
 }
 
 // A bare address means port 5060. Port 0 asks for a free one.
