@@ -11,7 +11,7 @@
 #include <boost/algorithm/string/join.hpp>
 #include <stdexcept>
 
-#include "mcdatad/base/text.hpp"
+#include "mcdatad/datapath/af_packet.hpp"
 #include "mcdatad/datapath/packet.hpp"
 #include "mcdatad/datapath/transmit_queue.hpp"
 
@@ -19,12 +19,6 @@ namespace mcdatad::datapath {
 namespace {
 
 constexpr unsigned usual_frame_room = 2048;
-
-// af_packet puts a header of its own before each frame in its ring.
-unsigned af_packet_frame_size(const Settings& settings) {
-    const auto configured = parse_decimal(device_argument(settings.device, "framesz"));
-    return configured.value_or(std::max(usual_frame_room, std::bit_ceil(settings.mtu + 128U)));
-}
 
 // The drivers' own defaults know nothing of our MTU and ring size.
 std::string with_derived_arguments(const Settings& settings) {
@@ -35,9 +29,10 @@ std::string with_derived_arguments(const Settings& settings) {
         }
     };
     if (device.starts_with("net_af_packet")) {
-        add_default("framesz", af_packet_frame_size(settings));
-        add_default("blocksz", std::max(4096U, std::bit_ceil(af_packet_frame_size(settings))));
-        add_default("framecnt", settings.descriptors);
+        const AfPacketRing ring = af_packet_ring(settings);
+        add_default("framesz", ring.frame_size);
+        add_default("blocksz", ring.block_size);
+        add_default("framecnt", ring.frames);
     }
     return device;
 }
@@ -61,7 +56,7 @@ unsigned mbufs_per_queue(const Settings& settings) {
 // af_packet copies whatever its ring holds into an mbuf without checking that it fits.
 std::uint16_t mbuf_frame_room(const Settings& settings) {
     const unsigned largest =
-        settings.device.starts_with("net_af_packet") ? af_packet_frame_size(settings) : 0;
+        settings.device.starts_with("net_af_packet") ? af_packet_ring(settings).frame_size : 0;
     // Some NICs round their receive buffers down to whole kilobytes, and want room for two tags and the FCS.
     const unsigned for_mtu = (settings.mtu + static_cast<unsigned>(ethernet_size) + 12 + 1023) / 1024 * 1024;
     const unsigned room = std::max({usual_frame_room, largest, for_mtu});
