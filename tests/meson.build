@@ -3,6 +3,7 @@ rapidcheck = cpp.find_library('rapidcheck')
 # Test code gains nothing from the optimiser and compiles several times faster without it.
 test_options = ['optimization=0']
 test_support = include_directories('.')
+example_site = '-DEXAMPLE_SITE="@0@"'.format(meson.project_source_root() / 'examples/site')
 
 foreach layer : layers
   foreach area : layer

@@ -8,6 +8,7 @@ app_dep = declare_dependency(dependencies: app_uses,
     'config_tree.cpp',
     'config_value.cpp',
     'daemon.cpp',
+    'link_watch.cpp',
     'report.cpp',
   ]))
 daemon_main = files('main.cpp')

@@ -58,9 +58,13 @@ std::string_view warning_text(Warning warning) {
     return {};
 }
 
+void write_warning_text(Writer& out, Warning warning) {
+    (out << '"').decimal(static_cast<std::uint16_t>(warning)) << ' ' << warning_text(warning) << '"';
+}
+
 void write_warning(Writer& out, std::string_view agent, Warning warning) {
-    (out << "Warning: 399 " << agent << " \"").decimal(static_cast<std::uint16_t>(warning));
-    out << ' ' << warning_text(warning) << "\"\r\n";
+    write_warning_text(out << "Warning: 399 " << agent << ' ', warning);
+    out << "\r\n";
 }
 
 }  // namespace mcdatad::codec

@@ -1,6 +1,7 @@
 datapath_uses = [service_dep, dpdk]
 datapath_dep = declare_dependency(dependencies: datapath_uses,
   link_with: static_library('datapath', dependencies: datapath_uses, sources: [
+    'af_packet.cpp',
     'checksum.cpp',
     'eal.cpp',
     'frame_reader.cpp',
@@ -9,6 +10,7 @@ datapath_dep = declare_dependency(dependencies: datapath_uses,
     'port_link.cpp',
     'port_output.cpp',
     'reassembler.cpp',
+    'socket_link.cpp',
     'transmit_queue.cpp',
     'worker.cpp',
     'worker_threads.cpp',

@@ -27,6 +27,11 @@ rte_eth_dev_info info_of(std::uint16_t port) {
     return info;
 }
 
+int on_reset_event(std::uint16_t /*port*/, rte_eth_event_type /*event*/, void* port, void* /*result*/) {
+    static_cast<Port*>(port)->request_reset();
+    return 0;
+}
+
 }  // namespace
 
 Port::Port(const Settings& settings, const Cores& cores)
@@ -43,6 +48,7 @@ Port::Port(const Settings& settings, const Cores& cores)
     }
     const rte_eth_dev_info info = info_of(id_);
     driver_ = info.driver_name;
+    offloads_checksums_ = (info.tx_offload_capa & transmit_checksums) == transmit_checksums;
     const auto queues = std::min<std::size_t>({cores.workers.size(), info.max_rx_queues, info.max_tx_queues});
     for (std::size_t queue = 0; queue < queues; ++queue) {
         pools_.push_back(rte_pktmbuf_pool_create(fmt::format("frames-{}", queue).c_str(),
@@ -58,9 +64,15 @@ Port::Port(const Settings& settings, const Cores& cores)
     }
     configure();
     start();
+    rte_ether_addr address{};
+    require(rte_eth_macaddr_get(id_, &address), "read the port's MAC address");
+    std::ranges::copy(address.addr_bytes, mac_.begin());
+    require(rte_eth_dev_callback_register(id_, RTE_ETH_EVENT_INTR_RESET, on_reset_event, this),
+            "watch for resets");
 }
 
 Port::~Port() {
+    rte_eth_dev_callback_unregister(id_, RTE_ETH_EVENT_INTR_RESET, on_reset_event, this);
     rte_eth_dev_stop(id_);
     rte_eth_dev_close(id_);
     for (rte_mempool* pool : pools_) {
@@ -71,7 +83,6 @@ Port::~Port() {
 void Port::configure() {
     const rte_eth_dev_info info = info_of(id_);
     const auto count = static_cast<std::uint16_t>(queues());
-    offloads_checksums_ = (info.tx_offload_capa & transmit_checksums) == transmit_checksums;
 
     rte_eth_conf conf{};
     conf.rxmode.mtu = settings_.mtu;
@@ -96,11 +107,32 @@ void Port::configure() {
 
 void Port::start() {
     require(rte_eth_dev_start(id_), "start the port");
-    rte_ether_addr address{};
-    require(rte_eth_macaddr_get(id_, &address), "read the port's MAC address");
-    std::ranges::copy(address.addr_bytes, mac_.begin());
     // IPv6 neighbour discovery is multicast. Drivers that filter nothing do not offer this.
     rte_eth_allmulticast_enable(id_);
+}
+
+bool Port::advance_reset() {
+    if (phase_ % 2 == 0) {
+        if (!reset_wanted_) {
+            return false;
+        }
+        ++phase_;
+    }
+    const auto is_parked = [this](const auto& parked_in) { return parked_in == phase_; };
+    if (!std::all_of(parked_in_.begin(), parked_in_.begin() + queues(), is_parked)) {
+        return true;
+    }
+    reset_wanted_ = false;
+    const int result = rte_eth_dev_reset(id_);
+    require(result == -ENOTSUP ? rte_eth_dev_stop(id_) : result, "reset the port");
+    configure();
+    // The TAP and our neighbours know the old address. A driver that cannot set one has not changed it.
+    rte_ether_addr address{};
+    std::ranges::copy(mac_, address.addr_bytes);
+    rte_eth_dev_default_mac_addr_set(id_, &address);
+    start();
+    ++phase_;
+    return false;
 }
 
 int Port::numa_node() const {

@@ -44,11 +44,12 @@ PortLink::PortLink(Port& port, const Settings& settings, const service::Node& no
       strangers_{{stranger_frame_rate, kernel_burst}} {}
 
 Link::Received PortLink::receive(DatagramSink& sink, Millis now) {
+    const auto queue = static_cast<std::uint16_t>(post_.self());
+    if (output_.queue() == nullptr || !port_.may_use(queue)) {
+        return Received::nothing;
+    }
     std::array<rte_mbuf*, receive_burst> mbufs;
-    const std::uint16_t count = output_.queue() != nullptr
-                                    ? rte_eth_rx_burst(port_.id(), static_cast<std::uint16_t>(post_.self()),
-                                                       mbufs.data(), receive_burst)
-                                    : 0;
+    const std::uint16_t count = rte_eth_rx_burst(port_.id(), queue, mbufs.data(), receive_burst);
     if (count == 0) {
         return Received::nothing;
     }

@@ -65,7 +65,7 @@ void TransmitQueue::end_frame(bool offload) {
 }
 
 void TransmitQueue::flush() {
-    if (backlog_.empty() || !port_.usable()) {
+    if (backlog_.empty() || !port_.usable() || !port_.may_use(queue_)) {
         return;
     }
     // Some drivers adjust a frame for their offload here, which must happen once only.
@@ -95,7 +95,9 @@ void TransmitQueue::flush() {
 void TransmitQueue::reclaim() {
     rte_pktmbuf_free_bulk(spare_.data(), static_cast<unsigned>(spare_.size()));
     spare_.clear();
-    rte_eth_tx_done_cleanup(port_.id(), queue_, 0);
+    if (port_.may_use(queue_)) {
+        rte_eth_tx_done_cleanup(port_.id(), queue_, 0);
+    }
 }
 
 }  // namespace mcdatad::datapath

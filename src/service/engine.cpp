@@ -190,8 +190,12 @@ sip::Outcome Engine::carry_out(const Plan& plan, Role entry) {
     }
     if (plan.undelivered) {
         counters_.add(Counter::copies_refused);
+        const std::size_t warning_at = scratch_.size();
+        if (plan.undelivered->warning != Warning::none) {
+            codec::write_warning_text(scratch_, plan.undelivered->warning);
+        }
         log_undelivered(log_, head.message_id, content_.info.request_uri, plan.undelivered->status,
-                        codec::warning_text(plan.undelivered->warning));
+                        scratch_.view(warning_at));
     }
     counters_.add(plan.relay ? Counter::requests_relayed : Counter::requests_accepted);
     relays_ += plan.relay ? 1 : 0;

@@ -37,6 +37,8 @@ enum class Warning : std::uint16_t {
 
 std::string_view warning_text(Warning warning);
 
+// The code and text, in quotes.
+void write_warning_text(Writer& out, Warning warning);
 // The whole header line. `agent` is a host name.
 void write_warning(Writer& out, std::string_view agent, Warning warning);
 

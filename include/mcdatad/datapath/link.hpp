@@ -21,10 +21,10 @@ public:
     enum class Received : std::uint8_t { nothing, some, full_burst };
     virtual Received receive(DatagramSink& sink, Millis now) = 0;
     // Takes the mail that is about frames.
-    virtual void on_mail(const Mail& mail, DatagramSink& sink, Millis now) = 0;
+    virtual void on_mail(const Mail& /*mail*/, DatagramSink& /*sink*/, Millis /*now*/) {}
     virtual void flush() = 0;
     // Housekeeping, once a millisecond.
-    virtual void tick(Millis now) = 0;
+    virtual void tick(Millis /*now*/) {}
     // Sleeps for `time`, or until something arrives if it can tell.
     virtual void sleep(std::chrono::microseconds time) = 0;
 };

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "mcdatad/base/limits.hpp"
 #include "mcdatad/datapath/settings.hpp"
 
 struct rte_mempool;
@@ -35,6 +36,20 @@ public:
     void set_usable(bool usable) { usable_.store(usable, std::memory_order_relaxed); }
     bool usable() const { return usable_.load(std::memory_order_relaxed); }
 
+    // A driver asks for a reset when, for one, a virtual function's parent has been reset. From any thread.
+    void request_reset() { reset_wanted_ = true; }
+    // For the control core, to call until it gives false: takes the queues from the workers, resets the
+    // device and hands them back. Throws if the device does not come back, and tries again on the next call.
+    bool advance_reset();
+    // For a worker, before each call into the driver.
+    bool may_use(unsigned queue) {
+        const std::uint32_t phase = phase_.load(std::memory_order_acquire);
+        if (phase % 2 != 0) [[unlikely]] {
+            parked_in_[queue].store(phase, std::memory_order_release);
+        }
+        return phase % 2 == 0;
+    }
+
     // The driver's counters and the pools' levels, by name.
     std::vector<std::pair<std::string, std::uint64_t>> statistics() const;
 
@@ -49,6 +64,9 @@ private:
     std::vector<rte_mempool*> pools_;
     bool offloads_checksums_ = false;
     std::atomic<bool> usable_ = true;
+    std::atomic<bool> reset_wanted_ = false;
+    std::atomic<std::uint32_t> phase_ = 0;  // odd during a reset
+    std::array<std::atomic<std::uint32_t>, limits::workers> parked_in_{};
 };
 
 }  // namespace mcdatad::datapath
