@@ -8,7 +8,7 @@ endif
 
 foreach name : ['binary', 'engine', 'frames', 'multipart', 'sip', 'uri', 'xml']
   target = executable(name + '_fuzz', name + '_fuzz.cpp',
-    cpp_args: '-DEXAMPLE_SITE="@0@"'.format(meson.project_source_root() / 'examples/site'),
+    cpp_args: example_site,
     dependencies: [driver, oracle_dep], override_options: fuzzing ? [] : test_options)
   if not fuzzing
     test(name + '-seeds', target, args: meson.current_source_dir() / 'seeds' / name, suite: 'unit')

@@ -67,7 +67,8 @@ struct User {
     std::uint32_t index = 0;
     const Profile* profile = nullptr;              // never null
     std::span<const std::string_view> client_ids;  // one for each binding; lower case, and empty if not given
-    std::span<const sip::Target> targets;     // one for each distinct public user identity, labelled as in Audience
+    std::span<const sip::Target>
+        targets;  // one for each distinct public user identity, labelled as in Audience
     std::span<const Membership> memberships;  // sorted by group
 
     const Membership* membership(const Group& group) const;
