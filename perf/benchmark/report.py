@@ -16,6 +16,7 @@ COLUMNS = (
     ("generator busy", "generator_busy", ">14.0%"),
 )
 SATURATED = 0.9
+ON_SCHEDULE = 0.98
 
 
 def _text_format(number_format: str) -> str:
@@ -30,6 +31,8 @@ def notes(row: Json) -> list[str]:
     found = [f"FAILED: {failure}" for failure in row["failures"]]
     if row.get("generator_busy", 0) > max(SATURATED, row.get("worker_busy", 0)):
         found.append("the generator was busier than the server, so the server may be able to do more")
+    if row.get("requests_per_second", 0) < ON_SCHEDULE * row.get("asked_rate", 0):
+        found.append(f"the open loop was held back to {row['requests_per_second']:,.0f} requests a second")
     if row.get("refused"):
         found.append(f"{row['refused']:,} of {row['requests']:,} requests were refused for load")
     if row.get("duplicate"):

@@ -59,6 +59,7 @@ def measure_daemon(case: Case, site: Path, path: NetworkPath, conditions: Condit
     loaded_cycles = load["cycles_per_second"] * (conditions.warm_up + load["seconds"])
     return {
         **heading("mcdatad", path, case), **load, "sound": not failures, "failures": failures,
+        "asked_rate": conditions.rate,
         "worker_cycles_per_delivery": cycles / max(load["delivered"], 1),
         "worker_cycles_per_request": cycles / max(load["requests"], 1),
         "worker_busy": min(cycles / loaded_cycles, 1.0),

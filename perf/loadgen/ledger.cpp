@@ -27,6 +27,12 @@ Tally Ledger::tally() const {
     return tally;
 }
 
+bool Ledger::has_room(Cycles now) const {
+    const Entry& oldest = entries_[slot_of(next_serial())];
+    return next_serial() < entries_.size() || (oldest.missing == 0 && oldest.answer != Answer::none) ||
+           now - oldest.sent_at > timer_f_;
+}
+
 void Ledger::on_request(const Draw& draw, Cycles now) {
     if (next_serial() - oldest_awaited_ == entries_.size()) {
         release_oldest();

@@ -32,6 +32,8 @@ public:
     // The copies that a closed loop is waiting for.
     std::uint64_t outstanding() const { return outstanding_; }
 
+    // False while the next request would displace one that the server may still be working on.
+    bool has_room(Cycles now) const;
     void on_request(const Draw& draw, Cycles now);
     void on_answer(std::uint64_t serial, unsigned status);
     void on_copy(const CopyName& copy);
@@ -57,6 +59,7 @@ private:
     std::size_t words_;  // of `arrived_` for each entry
     PageArray<Entry> entries_;
     PageArray<std::uint64_t> arrived_;
+    Cycles timer_f_ = to_cycles(32);
     Tally tally_;
     std::uint64_t oldest_awaited_ = 0;
     std::uint64_t outstanding_ = 0;

@@ -46,7 +46,7 @@ void SipCore::await_server(double seconds) {
 }
 
 bool SipCore::send_request(Cycles now) {
-    char* room = channel_.congested() ? nullptr : channel_.claim(requests_.size());
+    char* room = channel_.congested() || !ledger_.has_room(now) ? nullptr : channel_.claim(requests_.size());
     if (room == nullptr) {
         return false;
     }

@@ -28,7 +28,7 @@ public:
     // Returns once the server has answered OPTIONS, or throws std::runtime_error.
     void await_server(double seconds);
 
-    // False if the channel has no room.
+    // False if the channel or the ledger has no room.
     bool send_request(Cycles now);
     // False if nothing came.
     bool receive() { return channel_.receive(*this); }

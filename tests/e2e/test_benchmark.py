@@ -61,6 +61,14 @@ def test_open_loop_with_fragments_both_ways(tmp_path):
     assert rows["floor", 10]["frames_per_copy"] == 2
 
 
+def test_refusals_for_load_push_no_accepted_request_out_of_the_count(tmp_path):
+    _, rows, _ = benchmark(tmp_path, "--users", "10001", "--groups", "1", "--members", "10000",
+                           "--rate", "1000000", "--settle", "10")
+    daemon = rows["mcdatad", 10000]
+    assert daemon["refused"] > 0
+    assert daemon["delivered"] == 10000 * daemon["counters"]["requests_accepted"] > 0
+
+
 ONE_GROUP = ["--users", "50", "--groups", "1", "--members", "10", "--rate", "500", "--settle", "1"]
 
 
