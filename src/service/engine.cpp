@@ -7,6 +7,8 @@
 namespace mcdatad::service {
 namespace {
 
+constexpr std::uint32_t remembered_load_refusals = 1U << 17U;
+
 using Procedure = Answer (*)(const Node&, Content&, Plan&);
 
 Procedure procedure_for(classify::Class kind) {
@@ -51,6 +53,7 @@ Engine::Engine(const Node& node, sip::Seat seat, sip::Wire& wire, Log& log, Coun
       counters_(counters),
       now_(now),
       transactions_(node.settings().sip.capacity.remembered_requests, node.settings().sip.timers.j()),
+      load_refusals_(remembered_load_refusals, node.settings().sip.timers.j()),
       fan_out_(node.settings().sip, seat, wire, *this, counters, now),
       composer_(node),
       responder_(node, wire, counters),
@@ -103,7 +106,11 @@ void Engine::on_request(Fault fault, const Peer& source) {
 }
 
 void Engine::on_message(const Peer& source) {
-    if (const auto earlier = transactions_.find(key_)) {
+    auto earlier = transactions_.find(key_);
+    if (!earlier && load_refusals_.size() > 0) {
+        earlier = load_refusals_.find(key_);
+    }
+    if (earlier) {
         counters_.add(Counter::requests_repeated);
         if (earlier->merged) {
             responder_.send(return_path_, Responder::outcome_of({482}));
@@ -120,13 +127,18 @@ void Engine::on_message(const Peer& source) {
     if (!outcome) {
         return;
     }
-    // A flood of refusals for load must not take the room that accepted requests need.
-    if (can_remember && (outcome->status != 500 || transactions_.room() > 3 * transactions_.size())) {
-        transactions_.remember(key_, *outcome, now_);
-    }
+    remember(*outcome);
     if (outcome->status != sip::Outcome::pending) {
         responder_.send(return_path_, *outcome);
     }
+}
+
+void Engine::remember(sip::Outcome outcome) {
+    sip::ServerTransactions& table = outcome.status == 500 ? load_refusals_ : transactions_;
+    if (outcome.status == 500 && table.room() == 0) {
+        load_refusals_.forget_oldest();
+    }
+    table.remember(key_, outcome, now_);
 }
 
 std::optional<sip::Outcome> Engine::serve(const Peer& source) {
@@ -205,11 +217,13 @@ sip::Outcome Engine::carry_out(const Plan& plan, Role entry) {
 std::optional<sip::Outcome> Engine::refuse_for_load(const Plan& plan, std::size_t bytes_each) {
     std::uint32_t copies = 0;
     Millis rest = 0;
+    bool congested = false;
     for (const Dispatch& dispatch : plan.dispatches) {
         copies += dispatch.recipients.count;
+        congested = congested || fan_out_.congested(dispatch.recipients.route);
         rest = std::max(rest, fan_out_.rest_left(dispatch.recipients.route, now_));
     }
-    if (rest > 0 ||
+    if (rest > 0 || congested ||
         !fan_out_.has_room(static_cast<std::uint32_t>(plan.dispatches.size()), bytes_each, copies)) {
         return overloaded(Counter::requests_overloaded, rest);
     }
@@ -251,6 +265,7 @@ void Engine::settled(std::string_view note, const sip::Message* response) {
 bool Engine::poll(Millis now) {
     now_ = now;
     transactions_.expire(now);
+    load_refusals_.expire(now);
     const bool busy = fan_out_.poll(now);
     publish_levels();
     return busy;

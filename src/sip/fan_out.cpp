@@ -37,8 +37,13 @@ FanOut::FanOut(const Settings& settings, Seat seat, Wire& wire, DeliveryObserver
       copies_(settings.capacity.copies),
       copy_lists_(settings.capacity.copies,
                   static_cast<std::uint32_t>(hops_.route_count() + hops_.all().size())),
-      timers_(settings.capacity.copies, now) {
+      timers_(settings.capacity.copies, now),
+      unsent_by_route_(hops_.route_count()) {
     assert(settings.capacity.copies <= Branch::max_slots);
+}
+
+bool FanOut::congested() const {
+    return !has_room(1, 1, 1) || std::ranges::min(unsent_by_route_) >= settings_.capacity.backlog;
 }
 
 void FanOut::send(const Template& message, std::string_view note, const Recipients& recipients,
@@ -49,6 +54,7 @@ void FanOut::send(const Template& message, std::string_view note, const Recipien
     }
     waiting_.move_to(recipients.route, outbox_.add(message, note, recipients, awaited));
     unsent_ += recipients.count;
+    unsent_by_route_[recipients.route] += recipients.count;
 }
 
 bool FanOut::poll(Millis now) {
@@ -70,7 +76,9 @@ unsigned FanOut::send_queued(std::uint8_t route, unsigned budget, Millis now) {
     for (std::uint32_t slot = 0; sent < budget && (slot = copy_lists_.front(queue_of(route))) != no_slot;
          ++sent) {
         Hop* hop = hops_.choose(route, copies_[slot].avoid, now);
-        if (hop == nullptr || !hops_.has_window(*hop) || !start(slot, *hop, now)) {
+        if (hop == nullptr) {
+            defer(slot, now + settings_.timers.t1);
+        } else if (!hops_.has_window(*hop) || !start(slot, *hop, now)) {
             break;
         }
     }
@@ -90,7 +98,7 @@ unsigned FanOut::send_waiting(std::uint8_t route, unsigned budget, Millis now) {
         }
         if (outbox_[record].unsent == 0) {
             waiting_.remove(record);
-        } else if (++turn_ % slice == 0) {
+        } else if (outbox_[record].unsent % slice == 0) {
             waiting_.move_to(route, record);
         }
     }
@@ -116,6 +124,7 @@ std::uint32_t FanOut::take_next_copy(std::uint32_t record) {
     copy.state = State::queued;
     --message.unsent;
     --unsent_;
+    --unsent_by_route_[message.route];
     return slot;
 }
 
@@ -124,6 +133,7 @@ void FanOut::give_back(std::uint32_t slot) {
     outbox_[copy.record].next_target = copy.target;
     ++outbox_[copy.record].unsent;
     ++unsent_;
+    ++unsent_by_route_[outbox_[copy.record].route];
     copy.state = State::free;
     copies_.release(slot);
 }
@@ -174,6 +184,11 @@ bool FanOut::transmit(std::uint32_t slot, const Hop& hop, Millis now) {
 
 void FanOut::on_timer(std::uint32_t slot, Millis now) {
     Copy& copy = copies_[slot];
+    if (copy.state == State::deferred) {
+        copy.state = State::queued;
+        copy_lists_.move_to(queue_of(outbox_[copy.record].route), slot);
+        return;
+    }
     const Hop& hop = hops_.all()[copy.hop];
     // A radio out of coverage must not hold the window shut for everyone until timer F.
     leave_window(copy);
@@ -215,8 +230,8 @@ void FanOut::on_response(const Message& response, Millis now) {
                        : nullptr) {
         if (response.status != 503) {
             NextHops::heard_from(*hop, now);
-        } else {
-            hops_.honour_retry_after(*hop, response.headers.first(Field::retry_after), now);
+        } else if (const auto wait = hops_.retry_after(response)) {
+            NextHops::rest(*hop, now + *wait);
         }
         return;
     }
@@ -236,25 +251,46 @@ void FanOut::on_response(const Message& response, Millis now) {
         }
         return;
     }
-    if (response.status != 503) {
+    // A node that drains refuses with 500, and must not pass for healthy by that.
+    if (response.status < 500) {
         NextHops::heard_from(hops_.all()[copy->hop], now);
     }
     if (response.status < 200) {
         leave_window(*copy);
         copy->state = State::proceeding;
-    } else if (response.status != 503 || !retry_after_503(branch->slot, response, now)) {
+    } else if (delivered || !try_again(branch->slot, response, now)) {
         finish(branch->slot, &response, delivered ? Counter::copies_delivered : Counter::copies_refused);
     }
 }
 
-// A hop that names a time is tried again after it; one that does not is not asked again for this copy.
-bool FanOut::retry_after_503(std::uint32_t slot, const Message& response, Millis now) {
+// Only a refusal for load is tried again. Someone who awaits the outcome is told at once, and not kept
+// waiting.
+bool FanOut::try_again(std::uint32_t slot, const Message& response, Millis now) {
     Copy& copy = copies_[slot];
+    const Outbox::Record& record = outbox_[copy.record];
+    const std::optional<Millis> wait = hops_.retry_after(response);
+    const bool attempts_left = copy.attempt + 1 < max_attempts;
+
+    // The procedures' own answer to overload. It comes from beyond the hop, so only this copy waits.
+    if (response.status == 500 && wait && attempts_left && !record.awaited) {
+        queue_again(slot);
+        defer(slot, now + *wait);
+        // The same server will see it, and would take the same Call-ID for a merged request.
+        copy.check = SipHash::of_word(secret_, ++serial_);
+        return true;
+    }
+    if (response.status != 503) {
+        return false;
+    }
+    // A hop that names a time is tried again after it; one that does not is not asked again for this copy.
     Hop& hop = hops_.all()[copy.hop];
-    if (!hops_.honour_retry_after(hop, response.headers.first(Field::retry_after), now)) {
+    if (wait) {
+        NextHops::rest(hop, now + *wait);
+    } else {
         copy.avoid |= hop.bit;
     }
-    if (copy.attempt + 1 >= max_attempts || copy.avoid == hops_.bits_of(outbox_[copy.record].route)) {
+    if (!attempts_left || copy.avoid == hops_.bits_of(record.route) ||
+        (record.awaited && hops_.choose(record.route, copy.avoid, now) == nullptr)) {
         return false;
     }
     queue_again(slot);
@@ -288,6 +324,12 @@ void FanOut::queue_again(std::uint32_t slot) {
     copy.state = State::queued;
     ++copy.attempt;
     copy_lists_.move_to(queue_of(outbox_[copy.record].route), slot);
+}
+
+void FanOut::defer(std::uint32_t slot, Millis until) {
+    copies_[slot].state = State::deferred;
+    copy_lists_.remove(slot);
+    timers_.set(slot, until);
 }
 
 void FanOut::leave_window(Copy& copy) {

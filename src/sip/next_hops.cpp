@@ -64,15 +64,14 @@ Millis NextHops::rest_left(std::uint8_t route, Millis now) const {
     return std::max(now, std::ranges::min_element(routes_[route], {}, &Hop::rests_until)->rests_until) - now;
 }
 
-bool NextHops::honour_retry_after(Hop& hop, std::string_view retry_after, Millis now) const {
-    const std::string_view seconds = take(retry_after, digits.span(retry_after));
+std::optional<Millis> NextHops::retry_after(const Message& response) const {
+    const std::string_view value = response.headers.first(Field::retry_after);
+    const std::string_view seconds = value.substr(0, digits.span(value));
     if (seconds.empty()) {
-        return false;
+        return std::nullopt;
     }
     const Millis asked = Millis{parse_decimal(seconds).value_or(UINT32_MAX)} * 1000;
-    hop.rests_until =
-        std::max(hop.rests_until, now + std::min(std::max(asked, settings_.timers.t1), longest_rest));
-    return true;
+    return std::min(std::max(asked, settings_.timers.t1), longest_rest);
 }
 
 void NextHops::refused_connection(Hop& hop, Millis now) {

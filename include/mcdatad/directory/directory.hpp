@@ -38,7 +38,7 @@ struct Profile {
 // the function's PSI as its URI.
 struct Audience {
     const RemoteFunction* remote = nullptr;  // null for this node
-    std::span<const sip::Target> targets;    // never empty
+    std::span<const sip::Target> targets;    // never empty; one member's stand together
 };
 
 // TS 24.481 7.2.4.2

@@ -42,6 +42,7 @@ private:
     sip::Outcome carry_out(const Plan& plan, Role entry);
     std::optional<sip::Outcome> refuse_for_load(const Plan& plan, std::size_t bytes_each);
     sip::Outcome overloaded(Counter cause, Millis wait = 0);
+    void remember(sip::Outcome outcome);
     void refuse_malformed(Fault fault);
     void publish_levels();
 
@@ -55,6 +56,8 @@ private:
     bool draining_ = false;
 
     sip::ServerTransactions transactions_;
+    // Kept apart, so that a flood of refusals for load cannot take the room that accepted requests need.
+    sip::ServerTransactions load_refusals_;
     std::uint32_t relays_ = 0;  // each has an entry reserved for its final outcome
     sip::FanOut fan_out_;
     classify::Classifier classifier_;

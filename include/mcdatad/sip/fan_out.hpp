@@ -27,8 +27,9 @@ public:
     FanOut(const Settings& settings, Seat seat, Wire& wire, DeliveryObserver& observer, Counters& counters,
            Millis now);
 
-    // True while nothing more should be accepted, whatever its size.
-    bool congested() const { return unsent_ >= settings_.capacity.backlog || !has_room(1, 1, 1); }
+    // True while nothing more should be accepted, whatever its size, for this route or for any.
+    bool congested(std::uint8_t route) const { return unsent_by_route_[route] >= settings_.capacity.backlog; }
+    bool congested() const;
     bool has_room(std::uint32_t messages, std::size_t bytes_each, std::uint32_t copies) const {
         return outbox_.has_room(messages, bytes_each) && copies_.available() - unsent_ >= copies;
     }
@@ -57,7 +58,7 @@ private:
     static constexpr std::uint8_t max_attempts = 8;
     static constexpr Millis no_room_pause = 10;
 
-    enum class State : std::uint8_t { free, queued, trying, proceeding };
+    enum class State : std::uint8_t { free, deferred, queued, trying, proceeding };
 
     struct Copy {
         std::uint64_t check;
@@ -82,8 +83,9 @@ private:
     bool start(std::uint32_t slot, Hop& hop, Millis now);
     bool transmit(std::uint32_t slot, const Hop& hop, Millis now);
     void on_timer(std::uint32_t slot, Millis now);
-    bool retry_after_503(std::uint32_t slot, const Message& response, Millis now);
+    bool try_again(std::uint32_t slot, const Message& response, Millis now);
     void queue_again(std::uint32_t slot);
+    void defer(std::uint32_t slot, Millis until);
     void leave_window(Copy& copy);
     void finish(std::uint32_t slot, const Message* response, Counter counter);
 
@@ -106,7 +108,7 @@ private:
     SlotLists copy_lists_;
     TimerWheel timers_;
     std::uint32_t unsent_ = 0;
-    unsigned turn_ = 0;
+    std::vector<std::uint32_t> unsent_by_route_;
     HashKey secret_ = random_key();
     std::uint64_t serial_ = 0;
 };

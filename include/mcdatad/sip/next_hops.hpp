@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <span>
@@ -9,6 +10,7 @@
 #include "mcdatad/base/counters.hpp"
 #include "mcdatad/base/keyed_hash.hpp"
 #include "mcdatad/sip/branch.hpp"
+#include "mcdatad/sip/message.hpp"
 #include "mcdatad/sip/settings.hpp"
 #include "mcdatad/sip/wire.hpp"
 
@@ -81,8 +83,10 @@ public:
         hop.up = true;
         hop.last_heard = now;
     }
-    // Takes in a 503. True if it has a Retry-After, for which the hop now rests (RFC 3261 21.5.4).
-    bool honour_retry_after(Hop& hop, std::string_view retry_after, Millis now) const;
+    // A response's Retry-After, held between T1 and `longest_rest`.
+    std::optional<Millis> retry_after(const Message& response) const;
+    // RFC 3261 21.5.4
+    static void rest(Hop& hop, Millis until) { hop.rests_until = std::max(hop.rests_until, until); }
     void refused_connection(Hop& hop, Millis now);
 
     // The hop whose probe has this branch, or null.

@@ -45,6 +45,7 @@ public:
     std::uint32_t room() const { return static_cast<std::uint32_t>(log_.size()) - size(); }
     // The caller has checked `room`. Remembering a key again replaces its outcome and restarts timer J.
     void remember(const RequestKey& key, Outcome outcome, Millis now);
+    void forget_oldest() { ++oldest_; }
     void expire(Millis now);
 
 private:

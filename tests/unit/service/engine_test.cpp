@@ -178,6 +178,23 @@ TEST_F(EngineTest, NothingIsAcceptedThatCannotBeRemembered) {
     EXPECT_EQ(accepted_until_refusal(), 9);
 }
 
+TEST_F(EngineTest, ARefusalForLoadIsRepeatedAfterTheLoadHasGone) {
+    settings.sip.capacity.remembered_requests = 66;
+    EXPECT_EQ(accepted_until_refusal(), 64);
+    const Sent refusal = receive(sds(1));
+    answer_copies();
+    EXPECT_EQ(receive(sds(1)).text, refusal.text);
+    EXPECT_EQ(receive(sds(2)).first_line(), "SIP/2.0 202 Accepted");
+}
+
+TEST_F(EngineTest, ARelayIsNotKeptWaitingForARestingHop) {
+    receive(sds(1, "sip:t@x", "sip:engine1@example.org"));
+    const Sent answer = receive(copies.at(0).response(503, "Retry-After: 60\r\n"));
+    EXPECT_EQ(answer.first_line(), "SIP/2.0 500 Server Internal Error");
+    EXPECT_EQ(answer.header("Retry-After"), "60");
+    EXPECT_TRUE(engine().idle());
+}
+
 TEST_F(EngineTest, OneSenderIsHeldToItsRate) {
     settings.sender_rate = 2;
     settings.sender_burst = 3000;

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <deque>
+#include <map>
 
 #include "support/recording_wire.hpp"
 
@@ -186,7 +187,52 @@ TEST_F(FanOutTest, ASmallMessageDoesNotWaitForALargeOneToEnd) {
     send(1, "small");
     const auto copies = settle();
     ASSERT_EQ(copies.size(), 151U);
-    EXPECT_EQ(copies[32].header("To"), "<sip:small0@x>");
+    EXPECT_EQ(copies[150 % 32].header("To"), "<sip:small0@x>");
+}
+
+TEST_F(FanOutTest, MessagesToOneGroupReachEachMemberInOrder) {
+    for (std::size_t message = 0; message < 5; ++message) {
+        send(37, "u", message);
+    }
+    std::map<std::string, std::size_t> received;
+    for (const Sent& copy : settle()) {
+        EXPECT_EQ(copy.body().find('['), received[copy.header("To")]++);
+    }
+    EXPECT_EQ(received.at("<sip:u36@x>"), 5U);
+}
+
+TEST_F(FanOutTest, ABlockedRouteDoesNotCongestAnother) {
+    settings.routes.push_back({hop_at("192.0.2.3:5060")});
+    wire.room = 0;
+    send(200);
+    EXPECT_TRUE(fan_out().congested(0));
+    EXPECT_FALSE(fan_out().congested(1));
+    EXPECT_FALSE(fan_out().congested());
+}
+
+TEST_F(FanOutTest, A500WithRetryAfterDelaysOnlyItsOwnCopy) {
+    send(2);
+    const auto copies = settle();
+    receive(copies.at(0).response(500, "Retry-After: 2\r\n"));
+    receive(copies.at(1).response(500));
+    EXPECT_EQ(fan_out().rest_left(0, now), 0U);
+    EXPECT_EQ(send_times_until(2000), Times{2000});
+    EXPECT_EQ(last.at(0).body(), "[0]");
+    EXPECT_NE(last[0].header("Call-ID"), copies[0].header("Call-ID"));
+    EXPECT_EQ(failures, Lines{"note sip:u1@x 500"});
+}
+
+TEST_F(FanOutTest, ACopyThatWaitsForOneHopBlocksNoOther) {
+    settings.routes[0].push_back(hop_at("192.0.2.3:5060"));
+    send(2);
+    for (const Sent& copy : settle()) {
+        receive(copy.response(503, copy.body() == "[0]" ? "" : "Retry-After: 1\r\n"));
+    }
+    for (const Sent& copy : settle()) {
+        receive(copy.response(503, "Retry-After: 60\r\n"));
+    }
+    EXPECT_EQ(send_times_until(1000), Times{1000});
+    EXPECT_EQ(last.at(0).body(), "[1]");
 }
 
 TEST_F(FanOutTest, AFullWireDelaysCopiesAndLosesNone) {
