@@ -8,19 +8,23 @@
 #include <cstdio>
 #include <optional>
 
+#include "mcdatad/app/link_watch.hpp"
 #include "mcdatad/app/report.hpp"
 #include "mcdatad/base/allocator.hpp"
 #include "mcdatad/base/socket.hpp"
 #include "mcdatad/datapath/eal.hpp"
 #include "mcdatad/datapath/port_link.hpp"
-#include "mcdatad/host/carrier.hpp"
+#include "mcdatad/datapath/preflight.hpp"
+#include "mcdatad/datapath/socket_link.hpp"
 #include "mcdatad/host/kernel_link.hpp"
+#include "mcdatad/host/streams.hpp"
 
 namespace mcdatad::app {
 namespace {
 
 constexpr unsigned mails_per_round = 256;
-constexpr Millis link_check_interval = 100;
+constexpr int socket_buffer_bytes = 8 << 20;
+constexpr Millis linger = 20;
 
 // Workers make no system call to wake the control core, so it looks at their mail this often when it is
 // quiet.
@@ -33,9 +37,20 @@ public:
         : config_(config),
           node_(config.service, directory),
           exchange_(static_cast<unsigned>(config.cores.workers.size())) {
-        open_port();
+        for (const std::string& warning : datapath::preflight(config.port, config.cores)) {
+            spdlog::warn("{}", warning);
+        }
+        if (config.uses_kernel_sockets()) {
+            open_sockets();
+        } else {
+            open_port();
+        }
+        if (kernel_ || config.uses_kernel_sockets()) {
+            streams_.emplace(io_, config.streams, node_, kernel_ ? kernel_->name() : "", config.port.dscp,
+                             exchange_, counters_);
+        }
         workers_.emplace(config.cores, node_, exchange_, [this](datapath::Post& post, Counters& counters) {
-            return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, post, counters);
+            return make_link(post, counters);
         });
         await_signal();
     }
@@ -47,18 +62,41 @@ public:
         while (!stop_at_ || (steady_now() < *stop_at_ && !workers_->drained())) {
             step();
         }
+        // The last answers may still be on their way through this core, the kernel and worker 0.
+        const Millis linger_until = steady_now() + linger;
+        while (steady_now() < linger_until ||
+               (steady_now() < *stop_at_ && streams_ && !streams_->flushed())) {
+            step();
+        }
         workers_->stop();
         while (read_mail()) {
         }
+        io_.poll();
         print_report();
         spdlog::info("stopped");
     }
 
 private:
+    std::unique_ptr<datapath::Link> make_link(datapath::Post& post, Counters& counters) {
+        if (port_) {
+            return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, post, counters);
+        }
+        return std::make_unique<datapath::SocketLink>(sockets_, counters);
+    }
+
+    void open_sockets() {
+        for (const Prefix& own : config_.service.sip.addresses) {
+            const UdpSocket& socket = sockets_.emplace_back(Endpoint{own.address, config_.service.sip.port});
+            socket.enlarge_buffers(socket_buffer_bytes);
+            socket.set_dscp(config_.port.dscp);
+        }
+    }
+
     void open_port() {
         const sip::Settings& sip = config_.service.sip;
         eal_.emplace(config_.port, config_.cores);
         port_.emplace(config_.port, config_.cores);
+        link_watch_.emplace(*port_, config_.port);
         spdlog::info("port {}: {} queue pair(s) for {} worker(s), checksums in {}", port_->driver(),
                      port_->queues(), exchange_.workers(),
                      port_->offloads_checksums() ? "the port" : "software");
@@ -85,9 +123,8 @@ private:
         } else {
             io_.run_one_for(mail_interval);
         }
-        if (const Millis now = steady_now(); now >= next_link_check_) {
-            next_link_check_ = now + link_check_interval;
-            check_link();
+        if (link_watch_) {
+            link_watch_->poll(steady_now());
         }
     }
 
@@ -113,7 +150,10 @@ private:
             kernel_->resolve(mail.peer.remote.address, mail.bytes);
             break;
         case MailKind::sip_out:
-            if (!exchange_.box(exchange_.control(), worker).post({MailKind::stream_refused, mail.peer, {}})) {
+            if (streams_) {
+                streams_->send(mail.peer, mail.bytes);
+            } else if (!exchange_.box(exchange_.control(), worker)
+                            .post({MailKind::stream_refused, mail.peer, {}})) {
                 counters_.add(Counter::drop_mailbox_full);
             }
             break;
@@ -122,16 +162,6 @@ private:
             break;
         default:
             break;
-        }
-    }
-
-    // Drivers that sit on a kernel interface report a link whatever its state.
-    void check_link() {
-        const std::string interface = datapath::device_argument(config_.port.device, "iface");
-        const bool up = port_->reports_link() && (interface.empty() || host::has_carrier(interface));
-        if (up != port_->usable()) {
-            port_->set_usable(up);
-            spdlog::log(up ? spdlog::level::info : spdlog::level::warn, "link is {}", up ? "up" : "down");
         }
     }
 
@@ -169,11 +199,12 @@ private:
     Exchange exchange_;
     std::optional<datapath::Eal> eal_;
     std::optional<datapath::Port> port_;
+    std::optional<LinkWatch> link_watch_;
     std::optional<host::KernelLink> kernel_;
+    std::optional<host::Streams> streams_;
     std::vector<UdpSocket> sockets_;
     std::optional<datapath::WorkerThreads> workers_;
     std::optional<Millis> stop_at_;
-    Millis next_link_check_ = 0;
 };
 
 }  // namespace

@@ -5,6 +5,7 @@
 
 #include "mcdatad/app/daemon.hpp"
 #include "mcdatad/base/input_error.hpp"
+#include "mcdatad/host/streams.hpp"
 
 namespace {
 
@@ -30,6 +31,7 @@ void check_or_run(const std::string& file, bool check_only) {
     const app::Config config = app::read_config(file, warnings);
     const auto directory = directory::Directory::load(config.site, config.remotes, warnings);
     check_groups_fit(file, config, directory);
+    host::check_tls(config.streams.tls);
     for (const std::string& warning : warnings) {
         spdlog::warn("{}", warning);
     }
