@@ -13,5 +13,6 @@ sip_dep = declare_dependency(dependencies: sip_uses,
     'request.cpp',
     'response.cpp',
     'server_transactions.cpp',
+    'stream_framer.cpp',
     'uri.cpp',
   ]))
