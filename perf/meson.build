@@ -1,10 +1,9 @@
-executable('mcdata-load', dependencies: [datapath_dep, cli11, json], sources: [
+loadgen = static_library('loadgen', dependencies: [datapath_dep, json], sources: [
   'loadgen/copy_layout.cpp',
   'loadgen/documents.cpp',
   'loadgen/floor.cpp',
   'loadgen/ledger.cpp',
   'loadgen/load.cpp',
-  'loadgen/main.cpp',
   'loadgen/port_channel.cpp',
   'loadgen/reply.cpp',
   'loadgen/request_writer.cpp',
@@ -13,3 +12,18 @@ executable('mcdata-load', dependencies: [datapath_dep, cli11, json], sources: [
   'loadgen/sip_core.cpp',
   'loadgen/verifier.cpp',
 ])
+executable('mcdata-load', 'loadgen/main.cpp', link_with: loadgen, dependencies: [datapath_dep, cli11])
+
+micro_sites = custom_target('micro-sites', output: 'micro-sites',
+  command: ['/usr/bin/python3', '-B', files('micro/write_sites.py'), '@OUTPUT@'],
+  env: {'PYTHONPATH': meson.current_source_dir()}, depend_files: 'benchmark/site.py')
+microbenchmarks = executable('microbenchmarks', link_with: loadgen, link_depends: micro_sites,
+  dependencies: [service_dep, datapath_dep, dependency('benchmark', include_type: 'system')],
+  cpp_args: '-DDEFAULT_SITES="@0@"'.format(micro_sites.full_path()), sources: [
+    'micro/classify_cases.cpp',
+    'micro/engine_cases.cpp',
+    'micro/engine_rig.cpp',
+    'micro/main.cpp',
+    'micro/parse_cases.cpp',
+  ])
+test('microbenchmarks', microbenchmarks, args: '--benchmark_min_time=0.002', suite: 'perf', timeout: 120)
