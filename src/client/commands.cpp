@@ -35,12 +35,43 @@ ExitCode exit_code_of(const Answer& answer) {
     return answer.accepted() ? ExitCode::success : ExitCode::refused;
 }
 
-std::unique_ptr<Channel> open_for_listening(const CommonOptions& options, bool registering) {
-    if (!options.bind && registering) {
-        const IpAddress towards_core = open_udp_to(options.server, {})->local_for(options.server).address;
-        return open_udp({towards_core, 0});
+std::optional<TlsOptions> tls_of(const CommonOptions& options) {
+    if (options.transport == Transport::tls) {
+        return options.tls;
     }
-    return open_udp(options.bind.value_or(*Endpoint::parse(default_address)));
+    if (!options.tls.files.ca.empty() || !options.tls.files.certificate.empty() ||
+        !options.tls.server_name.empty()) {
+        throw std::invalid_argument("--ca, --certificate, --key and --server-name need --transport tls");
+    }
+    return std::nullopt;
+}
+
+std::unique_ptr<Channel> open_to_server(const CommonOptions& options) {
+    const auto tls = tls_of(options);
+    return options.transport == Transport::udp
+               ? open_udp_to(options.server_or_default(), options.bind)
+               : open_stream_to(options.server_or_default(), options.bind, tls);
+}
+
+std::unique_ptr<Channel> open_for_listening(const CommonOptions& options, bool registering) {
+    auto tls = tls_of(options);
+    const Endpoint local = options.bind.value_or(options.default_endpoint());
+    if (options.transport == Transport::udp) {
+        return open_udp(
+            !options.bind && registering
+                ? Endpoint{open_to_server(options)->local_for(options.server_or_default()).address, 0}
+                : local);
+    }
+    if (registering) {
+        return open_to_server(options);
+    }
+    if (tls && tls->files.certificate.empty()) {
+        throw std::invalid_argument("listening for TLS needs --certificate and --key");
+    }
+    if (tls && !tls->files.ca.empty()) {
+        tls->files.client_certificates = host::TlsSettings::ClientCertificates::required;
+    }
+    return open_streams(local, tls);
 }
 
 ExitCode conclude(const ListenResult& result, const ListenSettings& settings) {
@@ -64,7 +95,7 @@ ExitCode run_send(const CommonOptions& options, Sds sds, const Timers& timers) {
     sds.signalling.date = static_cast<std::uint64_t>(std::time(nullptr));
     sds.signalling.message_id = random_uuid();
     const Request request = sds_request(sds);
-    const Answer answer = ask(*open_udp_to(options.server, options.bind), options.server, request, timers);
+    const Answer answer = ask(*open_to_server(options), options.server_or_default(), request, timers);
     print(options.json ? as_json(answer, sds.signalling) : as_text(answer, sds.signalling));
     return exit_code_of(answer);
 }

@@ -25,17 +25,10 @@ CLI::Option* add_parsed(CLI::App& command, const std::string& name, Value& value
     return command.add_option(name, CLI::callback_t(store), help)->type_name(form);
 }
 
-// A bare address means port 5060. Port 0 asks for a free one.
-std::optional<Endpoint> parse_local(std::string_view text) {
-    if (const auto address = IpAddress::parse(text)) {
-        return Endpoint{*address, 5060};
-    }
-    return Endpoint::parse(text);
-}
-
-std::optional<Endpoint> parse_remote(std::string_view text) {
-    const auto endpoint = parse_local(text);
-    return endpoint && endpoint->port != 0 ? endpoint : std::nullopt;
+std::optional<Transport> parse_transport(std::string_view text) {
+    constexpr std::array<std::string_view, 3> names{"udp", "tcp", "tls"};
+    const auto* found = std::ranges::find(names, text);
+    return found != names.end() ? std::optional(static_cast<Transport>(found - names.begin())) : std::nullopt;
 }
 
 std::optional<Millis> parse_seconds(std::string_view text) {
@@ -61,8 +54,37 @@ std::optional<std::uint8_t> parse_disposition(std::string_view text) {
                                             : std::nullopt;
 }
 
+void add_transport(CLI::App& command, CommonOptions& options) {
+    add_parsed(command, "--transport", options.transport, parse_transport, "udp|tcp|tls",
+               "The transport (default udp)");
+    const auto add_file = [&](const std::string& name, std::filesystem::path& file, const std::string& help) {
+        const auto parse = [](const std::string& text) {
+            return text.empty() ? std::nullopt : std::optional(text);
+        };
+        return add_parsed(command, name, file, parse, "FILE", help);
+    };
+    add_file("--ca", options.tls.files.ca, "The authorities that the other side's certificate must lead to");
+    CLI::Option* certificate = add_file("--certificate", options.tls.files.certificate, "Our certificate");
+    certificate->needs(add_file("--key", options.tls.files.key, "Its private key")->needs(certificate));
+    command
+        .add_option("--server-name", options.tls.server_name,
+                    "What the server's certificate must name (default: its address)")
+        ->type_name("NAME");
+}
+
 void add_common(CLI::App& command, CommonOptions& options, const std::string& server_help,
                 const std::string& bind_help) {
+    // First, since options are read in the order of their declaration and a bare address needs the transport.
+    add_transport(command, options);
+    // Port 0 asks for a free one.
+    const auto parse_local = [&options](std::string_view text) {
+        const auto address = IpAddress::parse(text);
+        return address ? options.at(*address) : Endpoint::parse(text);
+    };
+    const auto parse_remote = [parse_local](std::string_view text) {
+        const auto endpoint = parse_local(text);
+        return endpoint && endpoint->port != 0 ? endpoint : std::nullopt;
+    };
     add_parsed(command, "--server", options.server, parse_remote, "IP[:PORT]",
                fmt::format("{} (default {})", server_help, default_address))
         ->envname("MCDATA_SERVER");
@@ -177,7 +199,7 @@ public:
 
     ExitCode run() {
         if (register_->count() > 0) {
-            registration_.registrar = options_.server;
+            registration_.registrar = options_.server_or_default();
             settings_.registration = registration_;
         }
         return run_listen(options_, settings_);

@@ -1,7 +1,5 @@
-#include <fmt/core.h>
 #include <poll.h>
 
-#include <algorithm>
 #include <cerrno>
 #include <system_error>
 
@@ -11,8 +9,6 @@
 namespace mcdatad::client {
 namespace {
 
-// Bounds how late a signal is noticed if it comes just before the wait.
-constexpr Millis longest_wait = 200;
 // Room for the burst of a large group's copies.
 constexpr int buffer_bytes = 4 << 20;
 
@@ -20,13 +16,9 @@ constexpr int buffer_bytes = 4 << 20;
     throw Unreachable(std::generic_category().message(errno));
 }
 
-Endpoint any_local(const Endpoint& remote) {
-    return {*IpAddress::parse(remote.address.is_v4() ? "0.0.0.0" : "::"), 0};
-}
-
 // Connecting a UDP socket sends nothing, but makes the kernel choose a source address.
 IpAddress source_towards(const Endpoint& remote) {
-    const UdpSocket probe(any_local(remote));
+    const UdpSocket probe(local_towards(remote));
     const SocketAddress address = SocketAddress::of(remote);
     if (connect(probe.descriptor(), &address.any, address.size()) != 0) {
         throw_unreachable();
@@ -50,7 +42,7 @@ public:
     Endpoint local() const override { return socket_.local(); }
     Endpoint local_for(const Endpoint& remote) const override {
         Endpoint ours = local();
-        if (ours.address == any_local(ours).address) {
+        if (ours.address == local_towards(ours).address) {
             ours.address = source_towards(remote);
         }
         return ours;
@@ -69,8 +61,7 @@ public:
 
     std::optional<Arrival> receive(Millis deadline) override {
         pollfd readable{socket_.descriptor(), POLLIN, 0};
-        const Millis wait = std::min(deadline - std::min(deadline, now()), longest_wait);
-        if (poll(&readable, 1, static_cast<int>(wait)) <= 0) {
+        if (poll(&readable, 1, wait_until(deadline)) <= 0) {
             return std::nullopt;
         }
         SocketAddress source;
@@ -98,11 +89,7 @@ std::unique_ptr<Channel> open_udp(const Endpoint& local) {
 }
 
 std::unique_ptr<Channel> open_udp_to(const Endpoint& server, const std::optional<Endpoint>& local) {
-    if (local && local->address.is_v4() != server.address.is_v4()) {
-        throw std::invalid_argument(fmt::format("{} and {} are of different address families",
-                                                local->to_string(), server.to_string()));
-    }
-    auto channel = std::make_unique<UdpChannel>(local.value_or(any_local(server)));
+    auto channel = std::make_unique<UdpChannel>(local_towards(server, local));
     channel->report_icmp_errors();
     return channel;
 }

@@ -11,6 +11,7 @@ from lab import mcdata, sip
 from lab.core import accept, response_to
 from lab.daemon import program
 from lab.site import SDS, Client, uri
+from lab.streams import Authority, Listener, over
 from lab.waiting import PATIENCE, wait_for
 
 ANNA = Client("anna")
@@ -203,3 +204,52 @@ def test_a_message_that_cannot_be_printed_is_not_acknowledged(lab):
     assert Run(lab, *SEND, *TO_CREW, "--text", "hello").code == 3
     assert listener.wait(PATIENCE) == 1
     assert b"cannot write the output" in listener.stderr.read()
+
+
+@pytest.mark.parametrize("transport", ["tcp", "tls"])
+def test_streams_through_the_daemon(lab, transport):
+    authority = Authority(lab.folder)
+    ours = authority.issue(f"IP:{sip.CORE}")
+    options = ["--transport", transport]
+    if transport == "tls":
+        options += ["--ca", authority.certificate, "--certificate", ours["certificate"], "--key", ours["key"]]
+    listener = Run(lab, "listen", "--bind", sip.CORE, "--json", "--count", "2", *options).wait_until_ready()
+    tls = authority.issue(f"IP:{sip.SERVER}")
+    tls |= {"ca": authority.certificate, "client_certificates": "required"}
+    daemon = lab.start_daemon(sip={"next_hops": [f"sip:{sip.CORE};transport={transport}"]}, tls=tls)
+    text = "x" * 40000
+
+    assert Run(lab, *SEND, *TO_CREW, "--server", sip.SERVER, "--text", text, *options).code == 0
+
+    assert [copy["payloads"] for copy in listener.objects] == [[{"type": "text", "text": text}]] * 2
+    daemon.expect(copies_delivered=2, streams_accepted=1, streams_opened=1)
+
+
+def test_send_checks_the_server_and_reports_stream_failures(lab):
+    authority = Authority(lab.folder)
+    daemon = lab.start_daemon(tls=authority.issue("DNS:mcdata.example.org"))
+    send = [*SEND, *TO_CREW, "--server", sip.SERVER, "--text", "hello"]
+    tls = ["--transport", "tls", "--ca", authority.certificate]
+    for options, code, text in [
+        (tls, 3, "IP address mismatch"),
+        (["--transport", "tls", "--server-name", "mcdata.example.org"], 3, "certificate verify failed"),
+        (["--ca", authority.certificate], 1, "need --transport tls"),
+        ([*tls, "--server-name", "mcdata.example.org"], 0, "202"),
+    ]:
+        run = Run(lab, *send, *options)
+        assert run.code == code and text in run.stdout + run.stderr, run.stdout + run.stderr
+    daemon.expect(requests_received=1)
+    refused = Run(lab, *SEND, *TO_CREW, "--server", sip.PEER, "--text", "hello", "--transport", "tcp")
+    assert refused.code == 3 and "Connection refused" in refused.stdout
+
+
+def test_a_registered_listener_receives_on_its_connection(lab):
+    registrar = Listener(lab)
+    listener = Run(lab, "listen", "--server", sip.CORE, "--register", ANNA.identity, "--transport", "tcp",
+                   "--count", "1", "--json")
+    stream = registrar.accept()
+    (register,) = stream.serve(1)
+    assert "@%s:%d;transport=tcp>" % stream.socket.getpeername() in register.header("Contact")
+    assert stream.ask(over("tcp", mcdata.group_sds())).status == 200
+    assert stream.serve(1)[0].header("Expires") == "0"
+    assert (listener.code, len(listener.objects)) == (0, 1)

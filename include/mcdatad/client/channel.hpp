@@ -7,6 +7,7 @@
 
 #include "mcdatad/base/address.hpp"
 #include "mcdatad/base/clock.hpp"
+#include "mcdatad/host/settings.hpp"
 
 namespace mcdatad::client {
 
@@ -35,11 +36,30 @@ public:
     // Both may throw Unreachable. `receive` may return nothing before `deadline`.
     virtual void send(const Endpoint& to, std::string_view message) = 0;
     virtual std::optional<Arrival> receive(Millis deadline) = 0;
+
+protected:
+    // The timeout for one poll(2).
+    int wait_until(Millis deadline) const;
 };
+
+struct TlsOptions {
+    host::TlsSettings files;
+    std::string server_name;  // what the server's certificate must name; empty for its address
+};
+
+// What to bind in order to reach `remote`: `chosen`, which must be of its family, or else any address and
+// port.
+Endpoint local_towards(const Endpoint& remote, const std::optional<Endpoint>& chosen = {});
 
 // Serves any peer. Throws std::system_error.
 std::unique_ptr<Channel> open_udp(const Endpoint& local);
 // Talks to one server, so an ICMP error is taken as news of that server. `local` defaults to a free port.
 std::unique_ptr<Channel> open_udp_to(const Endpoint& server, const std::optional<Endpoint>& local);
+
+// TCP, or TLS if `tls` is given. This one accepts connections, and can send only answers.
+std::unique_ptr<Channel> open_streams(const Endpoint& local, const std::optional<TlsOptions>& tls);
+// Has one connection, and throws Unreachable once that has ended.
+std::unique_ptr<Channel> open_stream_to(const Endpoint& server, const std::optional<Endpoint>& local,
+                                        const std::optional<TlsOptions>& tls);
 
 }  // namespace mcdatad::client

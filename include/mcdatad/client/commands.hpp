@@ -10,10 +10,19 @@ namespace mcdatad::client {
 
 enum class ExitCode : std::uint8_t { success = 0, error = 1, refused = 2, no_answer = 3 };
 
-inline constexpr std::string_view default_address = "127.0.0.1:5060";
+inline constexpr std::string_view default_address = "127.0.0.1";
 
 struct CommonOptions {
-    Endpoint server = *Endpoint::parse(default_address);
+    // With the port that is usual for the transport.
+    Endpoint at(const IpAddress& address) const {
+        return {address, transport == Transport::tls ? std::uint16_t{5061} : std::uint16_t{5060}};
+    }
+    Endpoint default_endpoint() const { return at(*IpAddress::parse(default_address)); }
+    Endpoint server_or_default() const { return server.value_or(default_endpoint()); }
+
+    Transport transport = Transport::udp;
+    TlsOptions tls;
+    std::optional<Endpoint> server;
     std::optional<Endpoint> bind;
     bool json = false;
 };
