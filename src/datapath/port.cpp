@@ -2,8 +2,10 @@
 
 #include <fmt/core.h>
 #include <rte_ethdev.h>
+#include <rte_timer.h>
 
 #include <algorithm>
+#include <bit>
 #include <stdexcept>
 
 #include "mcdatad/datapath/eal.hpp"
@@ -49,7 +51,12 @@ Port::Port(const Settings& settings, const Cores& cores)
     const rte_eth_dev_info info = info_of(id_);
     driver_ = info.driver_name;
     offloads_checksums_ = (info.tx_offload_capa & transmit_checksums) == transmit_checksums;
-    const auto queues = std::min<std::size_t>({cores.workers.size(), info.max_rx_queues, info.max_tx_queues});
+    // ENA advertises the offload if either family has it.
+    offloads_ipv6_ = offloads_checksums_ && driver_ != "net_ena";
+    auto queues = std::min<std::size_t>({cores.workers.size(), info.max_rx_queues, info.max_tx_queues});
+    if (driver_ == "net_ixgbe_vf") {
+        queues = std::bit_floor(queues);
+    }
     for (std::size_t queue = 0; queue < queues; ++queue) {
         pools_.push_back(rte_pktmbuf_pool_create(fmt::format("frames-{}", queue).c_str(),
                                                  mbufs_per_queue(settings), pool_cache, 0,
@@ -85,7 +92,9 @@ void Port::configure() {
     const auto count = static_cast<std::uint16_t>(queues());
 
     rte_eth_conf conf{};
-    conf.rxmode.mtu = settings_.mtu;
+    // af_packet declares a limit of 1,500 whatever its ring holds, and makes no other use of this value.
+    conf.rxmode.mtu =
+        driver_ == "net_af_packet" ? std::min<std::uint16_t>(settings_.mtu, RTE_ETHER_MTU) : settings_.mtu;
     conf.rxmode.offloads = info.rx_offload_capa & receive_checksums;
     conf.txmode.offloads = offloads_checksums_ ? transmit_checksums : 0;
     conf.rx_adv_conf.rss_conf.rss_hf =
@@ -93,6 +102,12 @@ void Port::configure() {
     conf.rxmode.mq_mode = conf.rx_adv_conf.rss_conf.rss_hf != 0 ? RTE_ETH_MQ_RX_RSS : RTE_ETH_MQ_RX_NONE;
     require(rte_eth_dev_configure(id_, count, count, &conf),
             fmt::format("configure the port with an MTU of {}", settings_.mtu));
+
+    // mlx5 and ENA take the MTU only from this call. A virtual driver would pass it on to a kernel interface.
+    if (!settings_.device.starts_with("net_")) {
+        const int result = rte_eth_dev_set_mtu(id_, settings_.mtu);
+        require(result == -ENOTSUP ? 0 : result, "set the port's MTU");
+    }
 
     std::uint16_t receive_ring = settings_.descriptors;
     std::uint16_t transmit_ring = settings_.descriptors;
@@ -112,6 +127,8 @@ void Port::start() {
 }
 
 bool Port::advance_reset() {
+    // ENA's watchdog, which is what asks for its resets, is a timer on this lcore.
+    rte_timer_manage();
     if (phase_ % 2 == 0) {
         if (!reset_wanted_) {
             return false;

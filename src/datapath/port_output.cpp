@@ -57,7 +57,7 @@ char* PortOutput::claim(const Peer& to, std::size_t size, sip::Wire::Use use) {
 void PortOutput::commit() {
     next_id_ += std::bit_ceil(post_.workers());
     if (datagram_.data() != large_datagram_.data()) {
-        const bool offload = way_ == Way::queue && port_.offloads_checksums();
+        const bool offload = way_ == Way::queue && port_.offloads_checksums_to(to_.remote.address);
         writer_.write_udp_header(datagram_, to_, offload);
         end_frame({0, datagram_.size(), false}, offload);
         return;

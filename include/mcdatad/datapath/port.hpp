@@ -30,6 +30,9 @@ public:
     // -1 if unknown.
     int numa_node() const;
     bool offloads_checksums() const { return offloads_checksums_; }
+    bool offloads_checksums_to(const IpAddress& to) const {
+        return to.is_v4() ? offloads_checksums_ : offloads_ipv6_;
+    }
 
     // For the control core, which tells the workers through `set_usable`.
     bool reports_link() const;
@@ -63,6 +66,7 @@ private:
     MacAddress mac_{};
     std::vector<rte_mempool*> pools_;
     bool offloads_checksums_ = false;
+    bool offloads_ipv6_ = false;
     std::atomic<bool> usable_ = true;
     std::atomic<bool> reset_wanted_ = false;
     std::atomic<std::uint32_t> phase_ = 0;  // odd during a reset
