@@ -176,8 +176,13 @@ std::optional<sip::Outcome> Engine::serve(const Peer& source) {
 sip::Outcome Engine::carry_out(const Plan& plan, Role entry) {
     const Note head{content_.signalling.message_id, key_, return_path_.to};
     const std::size_t start = scratch_.size();
-    scratch_ << std::string_view(reinterpret_cast<const char*>(&head), sizeof head)
-             << (plan.relay ? return_path_.echoed : "");
+    scratch_ << std::string_view(reinterpret_cast<const char*>(&head), sizeof head);
+    if (plan.relay) {
+        scratch_ << return_path_.echoed;
+    } else if (!plan.dispatches.empty() && !plan.dispatches[0].labelled) {
+        // The target is a remote function, so only this can tell the log whom the message was for.
+        scratch_ << content_.info.request_uri;
+    }
     const std::string_view note = scratch_.view(start);
 
     // Every dispatch is sent or none is, so the first one's size stands for all, with room to differ.
@@ -248,8 +253,8 @@ void Engine::refuse_malformed(Fault fault) {
 }
 
 void Engine::undelivered(std::string_view note, const sip::Target& target, const sip::Message* response) {
-    log_undelivered(log_, take_bytes<Note>(note).message_id,
-                    target.label().empty() ? target.uri() : target.label(),
+    const auto head = take_bytes<Note>(note);
+    log_undelivered(log_, head.message_id, target.label().empty() ? note : target.label(),
                     response != nullptr ? response->status : 0,
                     response != nullptr ? response->headers.first(sip::Field::warning) : "");
 }

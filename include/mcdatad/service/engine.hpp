@@ -28,7 +28,8 @@ public:
     void abandon();
 
 private:
-    // Kept with each message in flight. For a relay, the return path's header lines follow it.
+    // Kept with each message in flight. For a relay, the return path's header lines follow it; for a
+    // one-to-one message to a remote function, the recipient does.
     struct Note {
         codec::Uuid message_id{};
         sip::RequestKey key;
