@@ -53,7 +53,7 @@ WorkerThreads::WorkerThreads(const Cores& cores, const service::Node& node, Exch
                     return;
                 }
                 ready.set_value();
-                worker->run(order_, own.drained, cores.sleep_when_idle);
+                worker->run(own.order, own.drained, cores.sleep_when_idle);
             });
             started.get();
         }
@@ -63,16 +63,24 @@ WorkerThreads::WorkerThreads(const Cores& cores, const service::Node& node, Exch
     }
 }
 
+void WorkerThreads::begin_drain() {
+    for (const auto& own : threads_) {
+        own->order = Order::drain;
+    }
+}
+
 bool WorkerThreads::drained() const {
     return std::ranges::all_of(threads_,
                                [](const auto& own) { return own->drained.load(std::memory_order_acquire); });
 }
 
+// Last first, since a worker with no queue sends its final answers through an earlier one.
 void WorkerThreads::stop() {
-    order_ = Order::stop;
-    for (const auto& own : threads_) {
-        if (own->thread.joinable()) {
-            own->thread.join();
+    for (std::size_t index = threads_.size(); index-- > 0;) {
+        Thread& own = *threads_[index];
+        own.order = Order::stop;
+        if (own.thread.joinable()) {
+            own.thread.join();
         }
     }
 }

@@ -25,7 +25,7 @@ public:
     WorkerThreads& operator=(const WorkerThreads&) = delete;
     ~WorkerThreads() { stop(); }
 
-    void begin_drain() { order_ = Order::drain; }
+    void begin_drain();
     bool drained() const;
     void stop();
 
@@ -35,11 +35,11 @@ public:
 private:
     struct Thread {
         Counters counters;
+        std::atomic<Order> order = Order::run;
         std::atomic<bool> drained = false;
         std::thread thread;
     };
 
-    std::atomic<Order> order_ = Order::run;
     std::vector<std::unique_ptr<Thread>> threads_;
 };
 
