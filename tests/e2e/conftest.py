@@ -6,12 +6,14 @@ pytest.register_assert_rewrite("lab")
 
 import shared_site  # noqa: E402
 from lab.bench import Lab  # noqa: E402
-from lab.network import leave_the_host  # noqa: E402
+from lab.network import is_real_root, leave_the_host  # noqa: E402
 
 
 def pytest_addoption(parser):
-    parser.addoption("--no-user-namespace", action="store_true",
-                     help="for root: keep real privileges; the network and the mounts are still private")
+    parser.addoption("--no-user-namespace", action="store_true", default=is_real_root(),
+                     help="root's default: keep real privileges; the network and mounts are still private")
+    parser.addoption("--user-namespace", action="store_false", dest="no_user_namespace",
+                     default=is_real_root(), help="for root: run the tests as any other user would")
 
 
 @pytest.fixture(scope="session", autouse=True)

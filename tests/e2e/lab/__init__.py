@@ -5,5 +5,6 @@ daemon    configuration and process     sip      SIP messages to send
 core      a socket as the SIP core      mcdata   MCData bodies and requests to send
 frames    raw Ethernet and captures     decode   an independent reader of what comes back
 bench     all of these, wired up        warnings the refusals of the specification
-waiting   polling with a deadline
+waiting   polling with a deadline       shipped  the configuration files in the tree
+topology  IPv6, routers and a trunk     traffic  many messages, and who got them
 """

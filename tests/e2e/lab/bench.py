@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Sequence
 
 from lab import sip
 from lab.core import SipSocket, accept
@@ -107,10 +107,11 @@ class Lab(contextlib.ExitStack):
         self.callback(process.kill)
         return process
 
-    def start_daemon(self, site: Site | None = None, host: Namespace | None = None, **tables: Any) -> Daemon:
+    def start_daemon(self, site: Site | None = None, host: Namespace | None = None,
+                     wrapper: Sequence[str] = (), **tables: Any) -> Daemon:
         """Starts a daemon and waits until it is ready. `tables` are as for `write_config`."""
         folder = Path(tempfile.mkdtemp(prefix="daemon-", dir=self.folder))
-        daemon = Daemon(host or self.server, write_config(folder, site or crew_site(), **tables))
+        daemon = Daemon(host or self.server, write_config(folder, site or crew_site(), **tables), wrapper)
         self.callback(daemon.stop)
         daemon.wait_for_log("ready on")
         return daemon

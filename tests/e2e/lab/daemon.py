@@ -5,7 +5,7 @@ import os
 import signal
 import subprocess
 from pathlib import Path
-from typing import Any
+from typing import Any, Sequence
 
 from lab import sip
 from lab.network import Namespace
@@ -61,12 +61,12 @@ def write_config(folder: Path, site: Site, **tables: Any) -> Path:
 class Daemon:
     """A running mcdatad. `stop` fails the test unless it exits cleanly."""
 
-    def __init__(self, host: Namespace, config: Path) -> None:
+    def __init__(self, host: Namespace, config: Path, wrapper: Sequence[str] = ()) -> None:
         self._log = config.with_suffix(".log")
         self._baseline: dict[str, int] = {}
         reports = config.with_suffix(".jsonl")
         with open(reports, "wb") as stdout, open(self._log, "wb") as stderr:
-            self.process = host.spawn([program("mcdatad"), "--config", config],
+            self.process = host.spawn([*wrapper, program("mcdatad"), "--config", config],
                                       stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
         self._reports = open(reports)
 
@@ -119,6 +119,11 @@ class Daemon:
             counters = self.counters()
             return counters["messages_in_flight"] == 0 and counters["copies_in_flight"] == 0
         wait_for(idle, "every copy to be answered or given up")
+
+    def wait_for_exit(self) -> dict[str, int]:
+        """Returns the counters that the daemon prints last."""
+        self.process.wait(PATIENCE)
+        return dict(json.loads(self._reports.readlines()[-1])["counters"])
 
     def stop(self) -> None:
         self._reports.close()

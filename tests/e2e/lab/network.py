@@ -18,6 +18,8 @@ CLONE_NEWUSER = 0x10000000
 CLONE_NEWNET = 0x40000000
 MS_REC = 0x4000
 MS_PRIVATE = 0x40000
+CAP_NET_ADMIN = 12
+CAP_SYS_ADMIN = 21
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _serials = itertools.count()
@@ -26,6 +28,14 @@ _serials = itertools.count()
 def _check(result: int, action: str) -> None:
     if result != 0:
         raise OSError(ctypes.get_errno(), f"cannot {action}: {os.strerror(ctypes.get_errno())}")
+
+
+def is_real_root() -> bool:
+    """Whether this process has the host's own privileges, and not just those of a user namespace."""
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    needed = 1 << CAP_NET_ADMIN | 1 << CAP_SYS_ADMIN
+    maps_every_user = Path("/proc/self/uid_map").read_text().split() == ["0", "0", str(2**32 - 1)]
+    return maps_every_user and int(status["CapEff"], 16) & needed == needed
 
 
 def leave_the_host(user_namespace: bool = True) -> None:
@@ -40,6 +50,9 @@ def leave_the_host(user_namespace: bool = True) -> None:
     _check(_libc.mount(None, b"/", None, MS_REC | MS_PRIVATE, None), "make the mounts private")
     # `ip netns` and DPDK keep their state here.
     _check(_libc.mount(b"lab", b"/run", b"tmpfs", 0, None), "mount a private /run")
+    # libxdp pins its programs here.
+    if not user_namespace and Path("/sys/fs/bpf").is_dir():
+        _check(_libc.mount(b"lab", b"/sys/fs/bpf", b"bpf", 0, None), "mount a private /sys/fs/bpf")
     os.environ["PATH"] += ":/usr/sbin:/sbin"
     _run("ip link set lo up")
 

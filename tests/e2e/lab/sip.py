@@ -9,6 +9,8 @@ SERVER = "192.0.2.1"
 CORE = "192.0.2.2"  # trusted, and the next hop
 PEER = "192.0.2.3"  # may address the controlling and terminating functions
 STRANGER = "192.0.2.4"  # in neither list
+SERVER6 = "2001:db8::1"
+CORE6 = "2001:db8::2"
 
 ORIGINATING_PSI = "sip:mcdata@example.org"
 CONTROLLING_PSI = "sip:mcdata-controlling@example.org"
