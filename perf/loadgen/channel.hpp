@@ -23,6 +23,8 @@ public:
     virtual ~Channel() = default;
 
     virtual const Endpoint& own() const = 0;
+    // As a Via header names it.
+    virtual std::string_view transport() const { return "UDP"; }
     // Returns once messages can be sent, or throws std::runtime_error.
     virtual void connect(double seconds) = 0;
 

@@ -33,12 +33,12 @@ bool Ledger::has_room(Cycles now) const {
            now - oldest.sent_at > timer_f_;
 }
 
-void Ledger::on_request(const Draw& draw, Cycles now) {
+void Ledger::on_request(const Draw& draw, Cycles now, Cycles due) {
     if (next_serial() - oldest_awaited_ == entries_.size()) {
         release_oldest();
     }
     const std::size_t slot = slot_of(tally_.requests++);
-    entries_[slot] = {now, draw.seating, draw.sender_seat, roster_.recipients, Answer::none};
+    entries_[slot] = {now, due, draw.seating, draw.sender_seat, roster_.recipients, Answer::none};
     std::fill_n(&arrived_[slot * words_], words_, 0);
     outstanding_ += roster_.recipients;
 
@@ -55,6 +55,7 @@ void Ledger::on_answer(std::uint64_t serial, unsigned status) {
     if (status < 300) {
         entry.answer = Answer::accepted;
         ++tally_.accepted;
+        tally_.accepted_but_lost += entry.missing;
         return;
     }
     entry.answer = Answer::turned_down;
@@ -86,7 +87,10 @@ void Ledger::on_copy(const CopyName& copy) {
         return;
     }
     word |= bit;
-    --entry.missing;
+    if (--entry.missing == 0 && entry.due != 0) {
+        latencies_.add(cycles_now() - entry.due);
+    }
+    tally_.accepted_but_lost -= entry.answer == Answer::accepted ? 1 : 0;
     ++tally_.delivered;
     outstanding_ -= copy.serial >= oldest_awaited_ ? 1 : 0;
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "copy_layout.hpp"
+#include "latency.hpp"
 #include "mcdatad/base/page_array.hpp"
 #include "roster.hpp"
 #include "run_control.hpp"
@@ -16,6 +17,7 @@ struct Tally {
     std::uint64_t unanswered = 0;
     std::uint64_t delivered = 0;  // the first copy to an expected recipient
     std::uint64_t lost = 0;
+    std::uint64_t accepted_but_lost = 0;  // the part of `lost` whose requests got a 2xx
     std::uint64_t duplicate = 0;
     std::uint64_t misdirected = 0;  // to the sender or an outsider, or of a request turned down or never sent
     std::uint64_t late = 0;         // of a request so old that it has left the ledger
@@ -26,7 +28,7 @@ class Ledger {
 public:
     explicit Ledger(const Roster& roster);
 
-    // `unanswered` and `lost` include what is still under way.
+    // `unanswered` and the losses include what is still under way.
     Tally tally() const;
     std::uint64_t next_serial() const { return tally_.requests; }
     // The copies that a closed loop is waiting for.
@@ -34,17 +36,21 @@ public:
 
     // False while the next request would displace one that the server may still be working on.
     bool has_room(Cycles now) const;
-    void on_request(const Draw& draw, Cycles now);
+    // `due` is the request's time in an open loop's timetable, or 0 to leave it untimed.
+    void on_request(const Draw& draw, Cycles now, Cycles due);
     void on_answer(std::uint64_t serial, unsigned status);
     void on_copy(const CopyName& copy);
     // Takes older requests out of `outstanding`, so that a loss cannot stall the run. Their copies still
     // count.
     void stop_waiting(Cycles sent_before);
+    // From when a request was due until its last copy came, for those completed since the last call.
+    Latency take_latency() { return latencies_.take(); }
 
 private:
     enum class Answer : std::uint8_t { none, accepted, turned_down };
     struct Entry {
         Cycles sent_at;
+        Cycles due;
         Seating seating;
         std::uint32_t sender_seat;
         std::uint32_t missing;
@@ -61,6 +67,7 @@ private:
     PageArray<std::uint64_t> arrived_;
     Cycles timer_f_ = to_cycles(32);
     Tally tally_;
+    LatencyHistogram latencies_;
     std::uint64_t oldest_awaited_ = 0;
     std::uint64_t outstanding_ = 0;
 };

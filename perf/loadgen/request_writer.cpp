@@ -23,18 +23,20 @@ void append_integer(std::string& out, std::uint64_t value, unsigned octets) {
 
 }  // namespace
 
-RequestWriter::RequestWriter(const Roster& roster, RunMark mark, const Endpoint& own, std::size_t text_bytes)
+RequestWriter::RequestWriter(const Roster& roster, RunMark mark, const Endpoint& own, std::size_t text_bytes,
+                             std::string_view transport)
     : roster_(roster),
       mark_(mark),
+      transport_(transport),
       sent_by_(own.to_string()),
       branch_prefix_(fmt::format("z9hG4bK{:08x}", mark.value() >> 32U)) {
     // The body is made twice, since its length comes before it.
     add_body(text_bytes);
-    const std::size_t length = template_.size();
+    body_size_ = template_.size();
     template_.clear();
     blanks_.clear();
     add_headers();
-    template_ += fmt::format("Content-Length: {}\r\n\r\n", length);
+    template_ += fmt::format("Content-Length: {}\r\n\r\n", body_size_);
     add_body(text_bytes);
 }
 
@@ -52,7 +54,8 @@ void RequestWriter::add(Value value, const NamePattern& pattern, std::string_vie
 }
 
 void RequestWriter::add_headers() {
-    template_ += fmt::format("MESSAGE {} SIP/2.0\r\nVia: SIP/2.0/UDP {};branch=", roster_.psi, sent_by_);
+    template_ +=
+        fmt::format("MESSAGE {} SIP/2.0\r\nVia: SIP/2.0/{} {};branch=", roster_.psi, transport_, sent_by_);
     add(Value::serial, hex_size, branch_prefix_, "\r\n");
     add(Value::token, hex_size, "Via: SIP/2.0/UDP 198.51.100.7;branch=z9hG4bK", "\r\nMax-Forwards: 69\r\n");
     add(Value::sender, roster_.public_identity, "From: <", ">");
@@ -144,10 +147,10 @@ void RequestWriter::write(char* out, std::uint64_t serial, const Draw& draw) con
 
 std::string RequestWriter::options(std::uint64_t attempt) const {
     return fmt::format(
-        "OPTIONS {0} SIP/2.0\r\nVia: SIP/2.0/UDP {1};branch=z9hG4bKping{2:x}\r\nMax-Forwards: 70\r\n"
+        "OPTIONS {0} SIP/2.0\r\nVia: SIP/2.0/{3} {1};branch=z9hG4bKping{2:x}\r\nMax-Forwards: 70\r\n"
         "From: <sip:{1}>;tag={2:x}\r\nTo: <{0}>\r\nCall-ID: ping{2:x}\r\nCSeq: 1 OPTIONS\r\n"
         "Content-Length: 0\r\n\r\n",
-        roster_.psi, sent_by_, scramble(mark_.value() + attempt));
+        roster_.psi, sent_by_, scramble(mark_.value() + attempt), transport_);
 }
 
 }  // namespace mcdatad::load

@@ -16,11 +16,13 @@ public:
     static constexpr std::size_t least_text = hex_size;
     static constexpr std::size_t most_text = 60'000;
 
-    RequestWriter(const Roster& roster, RunMark mark, const Endpoint& own, std::size_t text_bytes);
+    RequestWriter(const Roster& roster, RunMark mark, const Endpoint& own, std::size_t text_bytes,
+                  std::string_view transport = "UDP");
 
     std::size_t size() const { return template_.size(); }
     void write(char* out, std::uint64_t serial, const Draw& draw) const;
 
+    std::string_view body(const char* request) const { return {request + size() - body_size_, body_size_}; }
     // The binary bodies of a request that `write` made.
     std::string_view signalling(const char* request) const {
         return {request + signalling_.at, signalling_.size};
@@ -53,10 +55,12 @@ private:
 
     const Roster& roster_;
     RunMark mark_;
+    std::string transport_;
     std::string sent_by_;
     std::string branch_prefix_;
     std::string template_;
     std::vector<Blank> blanks_;
+    std::size_t body_size_ = 0;
     Span signalling_;
     Span payload_;
 };

@@ -15,7 +15,6 @@ inline Cycles cycles_now() {
     return __rdtsc();
 }
 
-// These need DPDK to have started.
 Cycles to_cycles(double seconds);
 double to_seconds(Cycles cycles);
 
@@ -26,6 +25,9 @@ struct Schedule {
     double measure = 5;
     double settle = 2;  // the longest wait for what is still under way
 };
+
+// Throws std::system_error.
+void run_on_cpu(unsigned cpu);
 
 // From now on SIGTERM and SIGINT only set a flag.
 void catch_stop_signals();

@@ -15,12 +15,13 @@ RunMark random_mark() {
 
 }  // namespace
 
-SipCore::SipCore(Channel& channel, const Roster& roster, std::size_t text_bytes, std::uint32_t sample_every)
+SipCore::SipCore(Channel& channel, const Roster& roster, std::size_t text_bytes, std::uint32_t sample_every,
+                 ServerKind server)
     : channel_(channel),
       roster_(roster),
       mark_(random_mark()),
-      requests_(roster, mark_, channel.own(), text_bytes),
-      verifier_(roster, requests_, mark_),
+      requests_(roster, mark_, channel.own(), text_bytes, channel.transport()),
+      verifier_(roster, requests_, mark_, server),
       ledger_(roster),
       sample_every_(sample_every) {
     layouts_.reserve(most_layouts);
@@ -45,7 +46,7 @@ void SipCore::await_server(double seconds) {
     });
 }
 
-bool SipCore::send_request(Cycles now) {
+bool SipCore::send_request(Cycles now, Cycles due) {
     char* room = channel_.congested() || !ledger_.has_room(now) ? nullptr : channel_.claim(requests_.size());
     if (room == nullptr) {
         return false;
@@ -53,7 +54,7 @@ bool SipCore::send_request(Cycles now) {
     const Draw draw = roster_.draw(ledger_.next_serial());
     requests_.write(room, ledger_.next_serial(), draw);
     channel_.commit();
-    ledger_.on_request(draw, now);
+    ledger_.on_request(draw, now, due);
     return true;
 }
 

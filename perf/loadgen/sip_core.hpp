@@ -23,13 +23,14 @@ struct Findings {
 class SipCore final : private Receiver {
 public:
     // Verifies one copy and one response in every `sample_every`, and each copy that has a new layout.
-    SipCore(Channel& channel, const Roster& roster, std::size_t text_bytes, std::uint32_t sample_every);
+    SipCore(Channel& channel, const Roster& roster, std::size_t text_bytes, std::uint32_t sample_every,
+            ServerKind server = ServerKind::mcdata);
 
     // Returns once the server has answered OPTIONS, or throws std::runtime_error.
     void await_server(double seconds);
 
-    // False if the channel or the ledger has no room.
-    bool send_request(Cycles now);
+    // False if the channel or the ledger has no room. `due` is as for Ledger::on_request.
+    bool send_request(Cycles now, Cycles due);
     // False if nothing came.
     bool receive() { return channel_.receive(*this); }
 

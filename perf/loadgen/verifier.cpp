@@ -72,7 +72,11 @@ Fault Verifier::check_copy(std::string_view text, Inspection& inspection) {
         return "A copy's Content-Length is not its body's length";
     }
     Fault fault = check_headers(draw);
-    fault.note(check_info(draw, *recipient));
+    if (server_ == ServerKind::mcdata) {
+        fault.note(check_info(draw, *recipient));
+    } else if (message_.body != requests_.body(original_.data())) {
+        fault.note("A forked copy's body differs from the request's");
+    }
     return fault;
 }
 

@@ -18,11 +18,15 @@ struct Inspection {
     const char* message_id = nullptr;  // in the request's own bytes, unless its part was encoded
 };
 
+// What makes the copies: an MCData server rewrites mcdata-info for each recipient, and a proxy only forks.
+enum class ServerKind : std::uint8_t { mcdata, proxy };
+
 // Parses whole messages, and compares copies with the requests that they come from.
 class Verifier {
 public:
-    Verifier(const Roster& roster, const RequestWriter& requests, RunMark mark)
-        : roster_(roster), requests_(requests), mark_(mark), original_(requests.size()) {}
+    Verifier(const Roster& roster, const RequestWriter& requests, RunMark mark,
+             ServerKind server = ServerKind::mcdata)
+        : roster_(roster), requests_(requests), mark_(mark), server_(server), original_(requests.size()) {}
 
     // Only a copy or an OPTIONS passes.
     Inspection inspect_request(std::string_view text);
@@ -40,6 +44,7 @@ private:
     const Roster& roster_;
     const RequestWriter& requests_;
     RunMark mark_;
+    ServerKind server_;
     std::vector<char> original_;
     Scratch scratch_{2 * limits::message_bytes};
     sip::Message message_;
