@@ -28,7 +28,8 @@ public:
     // Removes the start of `front`.
     void pop(std::size_t size) {
         size_ -= size;
-        if ((written_ += size) == chunks_.front().size()) {
+        written_ += size;
+        if (written_ == chunks_.front().size()) {
             chunks_.pop_front();
             written_ = 0;
         }

@@ -37,7 +37,7 @@ TEST(StreamFramer, ReadsEveryFormOfContentLength) {
              start + "no colon\r\nl: 1\r\n\r\na",
              "SIP/2.0 200 OK\nl: 3\n\nl:1"s,
          }) {
-        expect_at_every_split(text + empty + start, {message(text), message(empty)});
+        expect_at_every_split(text + (empty + start), {message(text), message(empty)});
     }
 }
 
@@ -70,7 +70,7 @@ TEST(StreamFramer, RefusesAnUnusableLength) {
          }) {
         const std::string head = start + lines + "\r\n";
         expect_at_every_split(
-            empty + head + empty,
+            std::string(empty).append(head).append(empty),
             {message(empty),
              {status.starts_with("400") ? Kind::bad_length : Kind::too_large, head,
               "SIP/2.0 " + status +
