@@ -37,7 +37,7 @@ TEST(StreamFramer, ReadsEveryFormOfContentLength) {
              start + "no colon\r\nl: 1\r\n\r\na",
              "SIP/2.0 200 OK\nl: 3\n\nl:1"s,
          }) {
-        expect_at_every_split(text + (empty + start), {message(text), message(empty)});
+        expect_at_every_split(std::string(text).append(empty).append(start), {message(text), message(empty)});
     }
 }
 
