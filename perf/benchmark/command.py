@@ -1,6 +1,8 @@
 """The command line of perf/run."""
 
 import argparse
+import dataclasses
+import ipaddress
 import json
 import os
 import signal
@@ -9,20 +11,40 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import report
-from .paths import Memif
-from .plan import USUAL_TEXT_BYTES, Case, Conditions
+from . import report, second_host
+from .cases import measure
+from .chart import chart
+from .paths import CORE_ADDRESS, SERVER_ADDRESS, Nic
+from .plan import FULL_RUN, FULL_TIMES, QUICK_FLOOR_CASE, QUICK_RUN, QUICK_TIMES, Case, Conditions, case_of
 from .programs import ROOT, BenchmarkError, Json, build
-from .site import LARGEST_TEXT, MOST_GROUPS, MOST_USERS, Site, usual_groups
-from .systems import measure_daemon, measure_floor
+from .ratios import ratios
+from .site import LARGEST_TEXT, MOST_GROUPS, MOST_USERS
 
-# Recipients and bytes of text.
-FULL_CASES = [(1, 64), (10, 64), (25, 64), (100, 64), (1000, 64), (10_000, 64), (100, 1000)]
-QUICK_CASES = [(1, 64), (25, 64), (100, 64)]
-# A full run warms up for longer than timer J, so that the daemon's tables are at their steady size.
-FULL_TIMES = {"warm_up": 33.0, "seconds": 10.0}
-QUICK_TIMES = {"warm_up": 0.5, "seconds": 2.0}
-LONGEST_FLOOR_SECONDS = 3.0
+BUILD = Path(os.environ.get("MCDATAD_BUILD") or ROOT / "build").resolve()
+DESCRIPTION = """\
+Measures one mcdatad worker beside Kamailio and the floor, in private namespaces. Needs two CPUs and no
+hugepages; only af_xdp needs root. Exits with 1 if anything is lost, misdirected or faulty."""
+KINDS = """\
+A case is KIND-RECIPIENTS, such as memif-25; 1 recipient is one-to-one. A kind alone means its usual cases.
+  memif       mcdatad and the floor over memif
+  fragmented  the same with 1,000 bytes of text
+  many_users  the same with ten times the users
+  kamailio    Kamailio on a veth
+  veth        mcdatad on that veth: af_xdp for root, else af_packet
+  af_packet   mcdatad on that veth: af_packet
+  kernel      mcdatad on kernel UDP sockets, over loopback
+  tcp         the same over TCP
+  overload    twice the memif peak, then half of it
+  memory      resident memory for each remembered request"""
+TIME_HELP = {
+    "warm_up": "before the windows, on memif",
+    "short_warm_up": "the same on other paths",
+    "seconds": "one window",
+    "floor_seconds": "one run of the floor; 0 for none",
+    "trial_seconds": "one try of a number of outstanding deliveries for Kamailio",
+    "latency_seconds": "one open loop at half load; 0 for none",
+    "overload_seconds": "the open loop at twice the peak",
+}
 
 
 def whole(least: int, most: int) -> Callable[[str], int]:
@@ -33,94 +55,129 @@ def whole(least: int, most: int) -> Callable[[str], int]:
     return number
 
 
+def amount(text: str) -> float:
+    if not 0 <= float(text) <= 1e9:
+        raise argparse.ArgumentTypeError("expected a number from 0 up")
+    return float(text)
+
+
+def selection(text: str) -> tuple[str, int | None]:
+    kind, dash, recipients = text.partition("-")
+    if kind not in FULL_RUN:
+        raise argparse.ArgumentTypeError(f"the kinds are {', '.join(FULL_RUN)}")
+    return kind, whole(1, MOST_USERS - 1)(recipients) if dash else None
+
+
 def parse_options() -> argparse.Namespace:
     cpus = sorted(os.sched_getaffinity(0))
-    parser = argparse.ArgumentParser(
-        prog="perf/run", description="Measures one mcdatad worker over memif, and the floor beside it. Needs "
-        "two CPUs, but no root or hugepages. Exits with 1 if anything is lost, misdirected or faulty.")
+    parser = argparse.ArgumentParser(prog="perf/run", description=DESCRIPTION, epilog=KINDS,
+                                     formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
     add("--quick", action="store_true", help="fewer cases, for seconds each")
+    add("--only", type=selection, nargs="+", metavar="CASE", help="run just these; see below")
     add("--json", type=Path, metavar="FILE", help="also write the rows here")
-    add("--members", type=whole(1, MOST_USERS - 1), nargs="+", metavar="N",
-        help="recipients of each request, one case for each; 1 is one-to-one")
+    add("--chart", type=Path, metavar="FILE.svg", help="also draw the rates here")
+    add("--results", type=Path, metavar="FILE", help="measure nothing: show an earlier --json file")
+    add("--prepare", type=Path, metavar="DIR",
+        help="measure nothing: write the sites and configurations for a generator on a second host")
+    add("--device", default="PCI_ADDRESS", help="with --prepare, the daemon's port")
+    add("--addresses", type=ipaddress.IPv4Address, nargs=2, metavar=("SERVER", "GENERATOR"),
+        default=[SERVER_ADDRESS, CORE_ADDRESS], help="with --prepare, two addresses in one /24")
     add("--text-bytes", type=whole(16, LARGEST_TEXT), metavar="N", help="the text's size in every case (64)")
     add("--users", type=whole(2, MOST_USERS), default=100_000, metavar="N", help="in the site (%(default)s)")
     add("--groups", type=whole(1, MOST_GROUPS), metavar="N",
         help="in the site (10000, or as many as give 2.6 million memberships)")
     add("--sites", type=Path, metavar="DIR", help="keep generated sites here, and use those already there")
-    add("--warm-up", type=float, metavar="SECONDS", help="before the measuring window (33; quick 0.5)")
-    add("--seconds", type=float, help="the measuring window (10; quick 2)")
-    add("--settle", type=float, default=2.0, metavar="SECONDS",
+    for name, meaning in TIME_HELP.items():
+        add(f"--{name.replace('_', '-')}", type=amount, metavar="SECONDS",
+            help=f"{meaning} ({getattr(FULL_TIMES, name)}; quick {getattr(QUICK_TIMES, name)})")
+    add("--windows", type=whole(1, 1000), metavar="N",
+        help=f"how many to take the median of ({FULL_TIMES.windows}; quick {QUICK_TIMES.windows})")
+    add("--remembered", type=whole(1024, 1 << 27), default=1 << 21, metavar="N",
+        help="requests in the larger table of the memory case (%(default)s)")
+    add("--settle", type=amount, default=2.0, metavar="SECONDS",
         help="how long a copy may come after the window (%(default)s)")
-    add("--rate", type=float, default=0.0, help="requests a second in an open loop (a closed loop)")
+    add("--rate", type=amount, default=0.0, help="requests a second in an open loop (a closed loop)")
     add("--outstanding", type=whole(1, 1 << 20), default=1024, metavar="N",
         help="deliveries under way in the closed loop (%(default)s)")
     add("--window", type=whole(1, 1 << 22), default=1024, metavar="N",
         help="the daemon's sip.window (%(default)s)")
     add("--ring", type=int, choices=[1 << power for power in range(6, 15)], default=1024, metavar="SLOTS",
         help="the size of each memif ring, a power of two (%(default)s)")
+    add("--veth-generator", choices=["af_packet", "af_xdp"], default="af_packet",
+        help="the generator's driver on the veth, against every server (%(default)s)")
     add("--sample-every", type=whole(1, 1 << 30), default=1021, metavar="N",
         help="verify one in this many copies in full (%(default)s)")
     add("--server-cpu", type=int, default=cpus[-1], metavar="CPU", help="for the worker (%(default)s)")
     add("--generator-cpu", type=int, default=cpus[0], metavar="CPU",
-        help="for the generator and the daemon's control core (%(default)s)")
+        help="for the generator and, on memif, the daemon's control thread (%(default)s)")
     add("--no-build", action="store_true", help="use the programs in $MCDATAD_BUILD, or build/, as they are")
     options = parser.parse_args()
     if options.server_cpu == options.generator_cpu:
         parser.error("the server and the generator need a CPU each")
-    for name, seconds in (QUICK_TIMES if options.quick else FULL_TIMES).items():
-        if getattr(options, name) is None:
-            setattr(options, name, seconds)
+    if options.seconds == 0:
+        parser.error("--seconds must be above 0")
     return options
 
 
 def cases_of(options: argparse.Namespace) -> list[Case]:
-    shapes = QUICK_CASES if options.quick else FULL_CASES
-    if options.members:
-        shapes = [(members, USUAL_TEXT_BYTES) for members in options.members]
-    cases = (Case(Site(options.users, options.groups or usual_groups(members), members),
-                  options.text_bytes or text_bytes) for members, text_bytes in shapes)
-    return list(dict.fromkeys(cases))
+    usual = QUICK_RUN if options.quick else FULL_RUN
+    chosen = {(kind, each) for kind, recipients in options.only or [(kind, None) for kind in usual]
+              for each in ([recipients] if recipients else usual.get(kind, FULL_RUN[kind]))}
+    return [case_of(kind, recipients, options.users, options.groups, options.text_bytes)
+            for kind, recipients in sorted(chosen, key=lambda case: (list(FULL_RUN).index(case[0]), case[1]))]
 
 
-def conditions_of(options: argparse.Namespace) -> Conditions:
+def conditions_of(options: argparse.Namespace, case: Case) -> Conditions:
+    given = {name: value for name in (*TIME_HELP, "windows") if (value := getattr(options, name)) is not None}
+    if options.quick and case.name != QUICK_FLOOR_CASE:
+        given.setdefault("floor_seconds", 0)
     return Conditions(
-        build=Path(os.environ.get("MCDATAD_BUILD") or ROOT / "build").resolve(),
-        server_cpu=options.server_cpu, generator_cpu=options.generator_cpu, warm_up=options.warm_up,
-        seconds=options.seconds, floor_seconds=min(options.seconds, LONGEST_FLOOR_SECONDS),
+        build=BUILD, server_cpu=options.server_cpu, generator_cpu=options.generator_cpu,
+        times=dataclasses.replace(QUICK_TIMES if options.quick else FULL_TIMES, **given),
         settle=options.settle, rate=options.rate, outstanding=options.outstanding, window=options.window,
-        sample_every=options.sample_every)
+        ring=options.ring, veth_generator=options.veth_generator,
+        sample_every=options.sample_every, remembered=options.remembered)
 
 
-def measure(case: Case, conditions: Conditions, options: argparse.Namespace) -> list[Json]:
-    with tempfile.TemporaryDirectory(prefix="mcdatad-perf-") as name:
-        folder = Path(name)
-        site = case.site.provide(options.sites.resolve() if options.sites else folder)
-        path = Memif(folder, options.ring)
-        daemon = measure_daemon(case, site, path, conditions, folder)
-        if not daemon["sound"]:
-            return [daemon]
-        floor = measure_floor(case, daemon["copy_bytes"], path, conditions, folder)
-    if floor["sound"]:
-        daemon["ratio_to_floor"] = daemon["deliveries_per_second"] / floor["deliveries_per_second"]
-    return [floor, daemon]
+def measure_all(options: argparse.Namespace) -> list[Json]:
+    if not options.no_build:
+        print(f"Bringing {BUILD} up to date", file=sys.stderr)
+        build(BUILD)
+    print(report.header(), flush=True)
+    rows: list[Json] = []
+    with tempfile.TemporaryDirectory(prefix="mcdatad-sites-") as scratch:
+        sites = (options.sites or Path(scratch)).resolve()
+        for case in cases_of(options):
+            for row in measure(case, conditions_of(options, case), sites, rows):
+                rows.append(row)
+                print(report.lines(row), flush=True)
+            # After every case, so that a run that is cut short keeps what it has measured.
+            if options.json:
+                options.json.write_text(json.dumps(rows, indent=2) + "\n")
+    return rows
+
+
+def show_earlier(file: Path) -> list[Json]:
+    try:
+        rows = list(json.loads(file.read_text()))
+        print(report.header(), *map(report.lines, rows), sep="\n")
+    except (ValueError, KeyError, TypeError) as error:
+        raise BenchmarkError(f"{file} was not written by --json ({error!r})") from None
+    return rows
 
 
 def run(options: argparse.Namespace) -> bool:
-    conditions = conditions_of(options)
-    if not options.no_build:
-        print(f"Bringing {conditions.build} up to date", file=sys.stderr)
-        build(conditions.build)
-    print(report.header(), flush=True)
-    rows = []
-    for case in cases_of(options):
-        for row in measure(case, conditions, options):
-            rows.append(row)
-            print(report.lines(row), flush=True)
-        # After every case, so that a run that is cut short keeps what it has measured.
-        if options.json:
-            options.json.write_text(json.dumps(rows, indent=2) + "\n")
-    return all(row["sound"] for row in rows)
+    if options.prepare:
+        path = Nic(options.device, *map(str, options.addresses))
+        for case in cases_of(options):
+            print(second_host.prepare(case, path, conditions_of(options, case), options.prepare))
+        return True
+    rows = show_earlier(options.results) if options.results else measure_all(options)
+    print(report.warm_up_note(rows), report.ratio_table(ratios(rows)), sep="\n")
+    if options.chart:
+        options.chart.write_text(chart(rows))
+    return not any(map(report.failures, rows))
 
 
 def main() -> int:

@@ -1,14 +1,13 @@
-"""The daemon's configuration for a case: one polling worker, with every check and transaction on."""
+"""The daemon's configuration for a case: one worker, with every check and transaction on."""
 
 import json
 from pathlib import Path
 
-from .paths import CORE_ADDRESS, SIP_PORT, NetworkPath
-from .plan import Case, Conditions
+from .paths import SIP_PORT, NetworkPath
+from .plan import TIMER_J_SECONDS, Case, Conditions
 from .programs import Json
 from .site import PSIS
 
-TIMER_J_SECONDS = 32
 # More than one worker reaches. If it ever does, the run shows refusals.
 MOST_REQUESTS_PER_SECOND = 2_000_000
 MOST_DELIVERIES_PER_SECOND = 20_000_000
@@ -17,12 +16,13 @@ USUAL_LIMITS = {"remembered_requests": 1 << 21, "messages": 1 << 15, "copies": 1
                 "sender_rate": 2000}
 
 
-def limits(case: Case, conditions: Conditions) -> Json:
+def ample_limits(case: Case, conditions: Conditions, seconds: float) -> Json:
+    """Limits that `seconds` of load do not meet."""
     recipients = case.site.recipients
     rate = min(MOST_REQUESTS_PER_SECOND, MOST_DELIVERIES_PER_SECOND // recipients)
     under_way = conditions.outstanding + 2 * recipients
     needed = {
-        "remembered_requests": int(rate * min(conditions.run_seconds, TIMER_J_SECONDS + 1)),
+        "remembered_requests": int(rate * min(seconds, TIMER_J_SECONDS + 1)),
         "messages": 2 * under_way // recipients,
         "copies": min(4 * under_way, 1 << 22),
         "backlog": min(2 * under_way, 1 << 22),
@@ -39,16 +39,18 @@ def toml_value(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def daemon_config(case: Case, site: Path, path: NetworkPath, conditions: Conditions) -> str:
+def daemon_config(case: Case, site: Path, path: NetworkPath, conditions: Conditions, limits: Json) -> str:
+    control = conditions.server_cpu if path.confines_server else conditions.generator_cpu
+    next_hop = f"sip:{path.core_address}:{SIP_PORT};transport={path.transport}"
     tables: dict[str, Json] = {
         "port": path.server_port(),
-        "cores": {"control": conditions.generator_cpu, "workers": [conditions.server_cpu], "idle": "poll"},
-        "sip": {"port": SIP_PORT, "next_hops": [f"sip:{CORE_ADDRESS}:{SIP_PORT};transport={path.transport}"],
-                "trusted": [CORE_ADDRESS], "window": conditions.window},
+        "cores": {"control": control, "workers": [conditions.server_cpu], "idle": path.idle},
+        "sip": {"port": SIP_PORT, "next_hops": [next_hop], "trusted": [path.core_address],
+                "window": conditions.window},
         "mcdata": {**PSIS, "site": str(site)},
         # The generator has stopped answering by the time the daemon stops.
         "timers": {"drain": "0s"},
-        "limits": limits(case, conditions),
+        "limits": limits,
     }
     return "".join(f"[{name}]\n" + "".join(f"{key} = {toml_value(value)}\n" for key, value in table.items())
                    for name, table in tables.items())

@@ -3,15 +3,69 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from .site import Site
+from .site import MOST_USERS, Site, usual_groups
 
 USUAL_TEXT_BYTES = 64
+FRAGMENTED_TEXT_BYTES = 1000
+MANY_USERS_FACTOR = 10
+TIMER_J_SECONDS = 32
+
+# A case is named KIND-RECIPIENTS. These are the kinds, with the recipients of a full run, in running order:
+# veth needs Kamailio's peak, and overload that of memif.
+FULL_RUN = {
+    "memif": (1, 10, 25, 100, 1000, 10_000),
+    "fragmented": (100,),
+    "many_users": (100,),
+    "kamailio": (1, 10, 25),
+    "veth": (1, 10, 25),
+    "af_packet": (25,),
+    "kernel": (25,),
+    "tcp": (25,),
+    "overload": (25,),
+    "memory": (1,),
+}
+QUICK_RUN = {"memif": (1, 25, 100), "kamailio": (1, 25), "veth": (25,)}
+# A quick run measures the floor only where a ratio needs it.
+QUICK_FLOOR_CASE = "memif-100"
 
 
 @dataclass(frozen=True)
 class Case:
+    kind: str
     site: Site
     text_bytes: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}-{self.site.recipients}"
+
+
+def case_of(kind: str, recipients: int, users: int, groups: int | None, text_bytes: int | None) -> Case:
+    if kind == "many_users":
+        users = min(MANY_USERS_FACTOR * users, MOST_USERS)
+    return Case(kind, Site(users, groups or usual_groups(recipients), recipients),
+                text_bytes or (FRAGMENTED_TEXT_BYTES if kind == "fragmented" else USUAL_TEXT_BYTES))
+
+
+@dataclass(frozen=True)
+class Times:
+    """In seconds, but for `windows`. A time of 0 leaves its measurement out."""
+
+    warm_up: float  # on memif
+    short_warm_up: float  # on the other paths, and for Kamailio
+    seconds: float  # one window
+    windows: int
+    floor_seconds: float  # one window of the floor
+    trial_seconds: float  # one try in the search for Kamailio's best number of outstanding deliveries
+    latency_seconds: float
+    overload_seconds: float
+
+
+# On memif a full run warms up for longer than timer J, so that the daemon's tables are at their steady size.
+FULL_TIMES = Times(warm_up=TIMER_J_SECONDS + 1, short_warm_up=2, seconds=1.5, windows=5, floor_seconds=0.5,
+                   trial_seconds=1, latency_seconds=3, overload_seconds=TIMER_J_SECONDS + 3)
+QUICK_TIMES = Times(warm_up=0.3, short_warm_up=0.3, seconds=0.5, windows=3, floor_seconds=0.3,
+                    trial_seconds=0.25, latency_seconds=0, overload_seconds=2)
 
 
 @dataclass(frozen=True)
@@ -19,15 +73,12 @@ class Conditions:
     build: Path
     server_cpu: int
     generator_cpu: int
-    warm_up: float
-    seconds: float
-    floor_seconds: float
+    times: Times
     settle: float
     rate: float  # requests a second in an open loop; 0 for a closed loop
     outstanding: int
     window: int
+    ring: int
+    veth_generator: str  # the generator's driver on the veth
     sample_every: int
-
-    @property
-    def run_seconds(self) -> float:
-        return self.warm_up + self.seconds + self.settle
+    remembered: int  # the larger table of the memory case

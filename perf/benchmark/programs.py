@@ -1,10 +1,13 @@
 """Building, starting and stopping the programs of a run."""
 
+import contextlib
 import json
 import os
+import select
+import signal
 import subprocess
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,52 +36,86 @@ def build(folder: Path) -> None:
             raise BenchmarkError(f"{done.stdout}\nthe build failed; scripts/test installs what it needs")
 
 
+def run_command(command: str) -> None:
+    done = subprocess.run(command.split(), capture_output=True, text=True)
+    if done.returncode != 0:
+        raise BenchmarkError(f"{command}: {done.stderr.strip()}")
+
+
 class Program:
-    """A child that says "ready on" in its log and prints its result as a line of JSON."""
+    """A child that says "ready on" in its log and prints its results as lines of JSON."""
 
     def __init__(self, name: str, arguments: Sequence[object], folder: Path) -> None:
         self._name = name
-        self._output = folder / f"{name}.out"
         self._log = folder / f"{name}.log"
-        with self._output.open("w") as output, self._log.open("w") as log:
-            # DPDK keeps its files in RUNTIME_DIRECTORY.
+        self._unread = b""
+        with self._log.open("w") as log:
+            # DPDK keeps its files in RUNTIME_DIRECTORY. Kamailio's children end with their process group.
             self._process = subprocess.Popen(
-                [str(argument) for argument in arguments], stdin=subprocess.DEVNULL, stdout=output,
-                stderr=log, env={**os.environ, "RUNTIME_DIRECTORY": str(folder)})
+                [str(argument) for argument in arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                stderr=log, bufsize=0, env={**os.environ, "RUNTIME_DIRECTORY": str(folder)}, process_group=0)
+        assert self._process.stdin and self._process.stdout
+        self._input, self._output = self._process.stdin, self._process.stdout
 
     def __enter__(self) -> "Program":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._process.kill()
-        self._process.wait()
+        with self._process:
+            if self._process.returncode is None:
+                os.killpg(self._process.pid, signal.SIGKILL)
 
     def await_ready(self) -> None:
-        self._await(lambda: b"ready on" in self._log.read_bytes(), START_SECONDS, "become ready")
+        deadline = time.monotonic() + START_SECONDS
+        while b"ready on" not in self._log.read_bytes():
+            if self._process.poll() is not None or time.monotonic() > deadline:
+                raise self._failure("become ready")
+            time.sleep(0.02)
 
     def await_result(self, seconds: float) -> Json:
-        self._await(lambda: self._output.read_bytes().endswith(b"}\n"), seconds, "give a result")
-        return dict(json.loads(self._output.read_bytes().splitlines()[-1]))
+        """The next result. This process shares a CPU with what it measures, so it sleeps until then."""
+        while b"\n" not in self._unread:
+            more = select.select([self._output], [], [], seconds)[0] and self._output.read(1 << 16)
+            if not more:
+                raise self._failure("give a result")
+            self._unread += more
+        line, self._unread = self._unread.split(b"\n", 1)
+        return dict(json.loads(line))
 
-    def ask_for_result(self) -> Json:
-        self._process.terminate()
+    def tell(self, line: str) -> None:
+        try:
+            self._input.write(f"{line}\n".encode())
+        except BrokenPipeError:
+            raise self._failure("take an order") from None
+
+    def result_on(self, signal_number: int) -> Json:
+        self._process.send_signal(signal_number)
         return self.await_result(STOP_SECONDS)
 
-    def stop(self) -> Json:
-        """The last result of a program that must end cleanly."""
+    def stop(self) -> None:
+        """For a program that must end cleanly."""
         self._process.terminate()
-        self._await(lambda: self._process.poll() == 0, STOP_SECONDS, "stop cleanly")
-        return self.await_result(0)
+        if self._status_within(STOP_SECONDS) != 0:
+            raise self._failure("stop cleanly")
 
-    # Polls seldom, since this process shares a CPU with what it measures.
-    def _await(self, condition: Callable[[], bool], seconds: float, aim: str) -> None:
-        deadline = time.monotonic() + seconds
-        while True:
-            status = self._process.poll()
-            if condition():
-                return
-            if status is not None or time.monotonic() > deadline:
-                state = f"within {seconds:.0f} s" if status is None else f"(exit status {status})"
-                log = "\n".join(self._log.read_text(errors="replace").splitlines()[-20:])
-                raise BenchmarkError(f"{self._name} did not {aim} {state}. Its log ends:\n{log}")
-            time.sleep(0.1)
+    def resident_bytes(self) -> int:
+        # Exact, which the sum in /proc/PID/status is not.
+        words = Path(f"/proc/{self._process.pid}/smaps_rollup").read_text().split()
+        return 1024 * int(words[words.index("Rss:") + 1])
+
+    def cpu_seconds(self) -> float:
+        """Of the program and its children, in the kernel too."""
+        pid = self._process.pid
+        family = [pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+        return sum(int(Path(f"/proc/{each}/schedstat").read_text().split()[0]) for each in family) / 1e9
+
+    def _status_within(self, seconds: float) -> int | None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(seconds)
+        return self._process.returncode
+
+    def _failure(self, aim: str) -> BenchmarkError:
+        status = self._status_within(1)
+        state = "in time" if status is None else f"(exit status {status})"
+        log = "\n".join(self._log.read_text(errors="replace").splitlines()[-20:])
+        return BenchmarkError(f"{self._name} did not {aim} {state}. Its log ends:\n{log}")

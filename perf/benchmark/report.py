@@ -1,20 +1,29 @@
-"""Rows as a table for people."""
+"""Rows and ratios as tables for people."""
 
+from .plan import TIMER_J_SECONDS
 from .programs import Json
+from .ratios import Ratio
 
 # Title, key and format.
 COLUMNS = (
+    ("case", "case", "<15"),
     ("system", "system", "<8"),
-    ("path", "path", "<6"),
-    ("members", "members", ">7,"),
-    ("text", "text_bytes", ">6,"),
+    ("driver", "driver", "<9"),
     ("deliveries/s", "deliveries_per_second", ">12,.0f"),
-    ("lost", "lost", ">7,"),
+    ("spread", "spread", ">6.0%"),
+    ("lost", "lost", ">5,"),
+    ("Gbit/s", "gbit_per_second", ">6.2f"),
     ("of floor", "ratio_to_floor", ">8.1%"),
-    ("cycles/delivery", "worker_cycles_per_delivery", ">15,.0f"),
-    ("worker busy", "worker_busy", ">11.0%"),
-    ("generator busy", "generator_busy", ">14.0%"),
+    ("cycles/req", "worker_cycles_per_request", ">10,.0f"),
+    ("cycles/copy", "worker_cycles_per_delivery", ">11,.0f"),
+    ("worker", "worker_busy", ">6.0%"),
+    ("generator", "generator_busy", ">9.0%"),
 )
+LEGEND = """\
+Rates are medians of the windows, and spread is their range over the median. Gbit/s counts the copies alone,
+with Ethernet's overhead. Cycles are those of the worker, or of all Kamailio's processes, in the windows.
+The last two columns are time spent busy."""
+LATENCIES = {"latency": "half its peak", "latency_at_peer_load": "half of Kamailio's peak"}
 SATURATED = 0.9
 ON_SCHEDULE = 0.98
 
@@ -24,19 +33,58 @@ def _text_format(number_format: str) -> str:
 
 
 def header() -> str:
-    return "  ".join(format(title, _text_format(style)) for title, _, style in COLUMNS)
+    return LEGEND + "\n\n" + "  ".join(format(title, _text_format(style)) for title, _, style in COLUMNS)
+
+
+def failures(row: Json) -> list[str]:
+    return [*row["failures"], *(f"at {load}: {failure}" for name, load in LATENCIES.items()
+                                for failure in row.get(name, {}).get("failures", []))]
+
+
+def _held_back(load: Json) -> list[str]:
+    if load.get("requests_per_second", 0) >= ON_SCHEDULE * load.get("asked_rate", 0):
+        return []
+    return [f"the open loop was held back to {load['requests_per_second']:,.0f} requests a second"]
+
+
+def _overload_notes(row: Json) -> list[str]:
+    overload = row["overload"]
+    found = [
+        f"offered {overload['offered_share_of_peak']:.0%} of the peak: goodput "
+        f"{overload['goodput_share_of_peak']:.0%} of it, {overload['refused']:,} refused, "
+        f"{overload['unanswered']:,} unanswered, {row['accepted_but_lost']:,} copies accepted but lost",
+        f"resident memory {overload['resident_bytes_before'] / 1e6:,.1f} MB before and "
+        f"{overload['resident_bytes_after'] / 1e6:,.1f} MB after",
+        f"then at half the peak: {overload['recovery_refused']:,} of "
+        f"{overload['recovery_requests']:,} refused"]
+    if overload["offered_share_of_peak"] < 2 * ON_SCHEDULE:
+        found.append("the generator or a full link held the load below twice the peak")
+    return found
 
 
 def notes(row: Json) -> list[str]:
-    found = [f"FAILED: {failure}" for failure in row["failures"]]
+    found = [f"FAILED: {failure}" for failure in failures(row)]
+    if "overload" in row:
+        return found + _overload_notes(row)
+    if "tables" in row:
+        small, large = (table["remembered"] for table in row["tables"])
+        return found + [f"{row['bytes_per_remembered_request']:.1f} bytes for each remembered request, "
+                        f"between daemons that hold {small:,} and {large:,}"]
     if row.get("generator_busy", 0) > max(SATURATED, row.get("worker_busy", 0)):
-        found.append("the generator was busier than the server, so the server may be able to do more")
-    if row.get("requests_per_second", 0) < ON_SCHEDULE * row.get("asked_rate", 0):
-        found.append(f"the open loop was held back to {row['requests_per_second']:,.0f} requests a second")
+        found.append("the generator saturated first, so the server may be able to do more")
+    found += _held_back(row)
     if row.get("refused"):
         found.append(f"{row['refused']:,} of {row['requests']:,} requests were refused for load")
     if row.get("duplicate"):
         found.append(f"{row['duplicate']:,} copies came more than once")
+    if "outstanding" in row:
+        found.append(f"best with {row['outstanding']:,} deliveries outstanding")
+    for name, load in LATENCIES.items():
+        if latency := row.get(name):
+            found.append(f"latency at {load} ({latency['asked_rate']:,.0f} requests/s): p50 "
+                         f"{latency['p50_us']:,.0f}, p99 {latency['p99_us']:,.0f}, p99.9 "
+                         f"{latency['p999_us']:,.0f} microseconds")
+            found += _held_back(latency)
     return found
 
 
@@ -44,3 +92,17 @@ def lines(row: Json) -> str:
     cells = (format(row[key], style) if key in row else format("", _text_format(style))
              for _, key, style in COLUMNS)
     return "\n  ".join(["  ".join(cells).rstrip(), *notes(row)])
+
+
+def warm_up_note(rows: list[Json]) -> str:
+    short = [row["case"] for row in rows if row.get("warm_up_seconds", TIMER_J_SECONDS) < TIMER_J_SECONDS]
+    return f"\nWarmed up for less than timer J: {', '.join(short)}.\n" if short else ""
+
+
+def ratio_table(ratios: list[Ratio]) -> str:
+    table = [("Work", "Bar", "Figure", "Verdict")]
+    for ratio in ratios:
+        bar = ("at least " if ratio.at_least else "at most ") + ratio.style.format(ratio.bar)
+        figure = "" if ratio.figure is None else ratio.style.format(ratio.figure)
+        table.append((ratio.work, bar, figure, ratio.verdict))
+    return "\n".join(f"{work:<60}{bar:<21}{figure:>12}  {verdict}" for work, bar, figure, verdict in table)

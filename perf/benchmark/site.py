@@ -98,6 +98,13 @@ class Site:
                 pass
             yield chance.randrange(self.users), step
 
+    def _members(self, first: int, step: int) -> list[int]:
+        return [(first + seat * step) % self.users for seat in range(self.recipients + 1)]
+
+    def memberships(self) -> Iterator[list[int]]:
+        """The users of each group, by number."""
+        return (self._members(first, step) for first, step in self._seatings())
+
     def _write(self, folder: Path) -> None:
         (folder / "groups").mkdir(parents=True, exist_ok=True)
         shutil.copytree(ROOT / "examples/site/profiles", folder / "profiles", dirs_exist_ok=True)
@@ -108,7 +115,7 @@ class Site:
         affiliations: list[list[str]] = [[] for _ in ids]
         documents = []
         for uri, (first, step) in zip(names("group_id", self.groups), seatings):
-            members = [(first + seat * step) % self.users for seat in range(self.recipients + 1)]
+            members = self._members(first, step)
             for member in members:
                 affiliations[member].append(uri)
             entries = "".join(f'<entry uri="{ids[member]}"/>\n' for member in members)

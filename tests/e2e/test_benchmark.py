@@ -7,41 +7,21 @@ import subprocess
 
 import pytest
 
-from lab.daemon import CPUS, ROOT, program
+from lab.daemon import CPUS, program
 from lab.network import Namespace
+from test_benchmark_cases import assert_all_delivered, benchmark
 
 pytestmark = pytest.mark.skipif(len(CPUS) < 2, reason="the benchmark needs two CPUs")
 
-TIMEOUT = 120
 SO_NO_CHECK = 11
 
 
-def benchmark(folder, *options):
-    """The exit status, the rows by system and members, and the table."""
-    results = folder / "results.json"
-    results.unlink(missing_ok=True)
-    done = subprocess.run(
-        [ROOT / "perf/run", "--no-build", "--json", results, "--sites", folder / "sites", "--warm-up", "0.1",
-         "--seconds", "0.3", "--sample-every", "7", *options],
-        capture_output=True, text=True, timeout=TIMEOUT)
-    assert results.exists(), done.stderr
-    rows = {(row["system"], row["members"]): row for row in json.loads(results.read_text())}
-    return done.returncode, rows, done.stdout
-
-
-def assert_all_delivered(row):
-    assert row["accepted"] == row["requests"] == row["counters"]["requests_accepted"] > 0
-    assert row["delivered"] == row["requests"] * row["members"] == row["counters"]["copies_delivered"]
-    assert row["lost"] == row["misdirected"] == row["faults"] == 0
-    assert row["verified"] >= row["delivered"] // 7
-    assert "requests_repeated" not in row["counters"]
-
-
 def test_every_copy_arrives_and_the_floor_is_measured(tmp_path):
-    status, rows, table = benchmark(tmp_path, "--users", "2000", "--groups", "20", "--members", "1", "100")
+    status, rows, table = benchmark(tmp_path, "--users", "2000", "--groups", "20", "--floor-seconds", "0.1",
+                                    "--only", "memif-1", "memif-100")
     assert status == 0, table
     for members in 1, 100:
-        daemon, floor = rows["mcdatad", members], rows["floor", members]
+        daemon, floor = rows["mcdatad", f"memif-{members}"], rows["floor", f"memif-{members}"]
         assert_all_delivered(daemon)
         assert not {"datagrams_fragmented", "datagrams_reassembled"} & daemon["counters"].keys()
         assert daemon["path"] == floor["path"] == "memif"
@@ -51,25 +31,25 @@ def test_every_copy_arrives_and_the_floor_is_measured(tmp_path):
 
 
 def test_open_loop_with_fragments_both_ways(tmp_path):
-    status, rows, table = benchmark(tmp_path, "--users", "200", "--groups", "5", "--members", "10",
-                                    "--text-bytes", "1000", "--rate", "500")
+    status, rows, table = benchmark(tmp_path, "--users", "200", "--groups", "5", "--only", "fragmented-10",
+                                    "--floor-seconds", "0.1", "--rate", "500")
     assert status == 0, table
-    daemon = rows["mcdatad", 10]
+    daemon = rows["mcdatad", "fragmented-10"]
     assert_all_delivered(daemon)
     assert daemon["counters"]["datagrams_reassembled"] == daemon["requests"]
     assert daemon["counters"]["datagrams_fragmented"] >= daemon["delivered"]
-    assert rows["floor", 10]["frames_per_copy"] == 2
+    assert rows["floor", "fragmented-10"]["frames_per_copy"] == 2
 
 
 def test_refusals_for_load_push_no_accepted_request_out_of_the_count(tmp_path):
-    _, rows, _ = benchmark(tmp_path, "--users", "10001", "--groups", "1", "--members", "10000",
+    _, rows, _ = benchmark(tmp_path, "--users", "10001", "--groups", "1", "--only", "memif-10000",
                            "--rate", "1000000", "--settle", "10")
-    daemon = rows["mcdatad", 10000]
+    daemon = rows["mcdatad", "memif-10000"]
     assert daemon["refused"] > 0
     assert daemon["delivered"] == 10000 * daemon["counters"]["requests_accepted"] > 0
 
 
-ONE_GROUP = ["--users", "50", "--groups", "1", "--members", "10", "--rate", "500", "--settle", "1"]
+ONE_GROUP = ["--users", "50", "--groups", "1", "--only", "memif-10", "--rate", "500", "--settle", "0.5"]
 
 
 @pytest.fixture
@@ -90,13 +70,14 @@ def edit(file, pattern, replacement):
 def failing_row(folder):
     status, rows, table = benchmark(folder, *ONE_GROUP)
     assert status == 1 and "FAILED" in table
-    return rows["mcdatad", 10]
+    return rows["mcdatad", "memif-10"]
 
 
 def test_a_member_who_is_not_affiliated_is_a_loss(tmp_path, site):
     edit(site / "subscribers.csv", r"sip:group.*$", "")
     row = failing_row(tmp_path)
     assert row["lost"] == row["accepted"] > 0
+    assert row["accepted_but_lost"] == row["lost"]
     assert row["delivered"] == 9 * row["accepted"]
     assert row["rejected"] == row["counters"].get("requests_refused", 0) == row["requests"] - row["accepted"]
     assert row["misdirected"] == row["faults"] == 0
@@ -222,6 +203,19 @@ def test_each_wrong_copy_is_counted_once(against_other_server):
     assert status == 2
     assert (result["lost"], result["duplicate"], result["faults"], result["misdirected"]) == (1, 2, 1, 0)
     assert result["first_fault"] == "A copy's payload differs from the request's"
+
+
+def test_a_proxy_may_not_change_the_body(against_other_server):
+    status, result, _ = against_other_server(lambda _, copy: [copy], "--proxy")
+    assert (status, result["lost"]) == (2, 0)
+    assert result["first_fault"] == "A forked copy's body differs from the request's"
+
+
+def test_only_a_request_with_every_copy_has_a_latency(against_other_server):
+    _, result, _ = against_other_server(lambda serial, copy: [copy] * (serial % 3), "--rate", "100",
+                                        "--settle", "1")
+    assert 0 < result["latency_samples"] == result["delivered"] == result["requests"] - result["lost"]
+    assert result["accepted_but_lost"] == result["lost"] > 0
 
 
 def test_a_copy_without_a_checksum_is_a_fault(against_other_server):

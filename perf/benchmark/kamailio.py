@@ -1,0 +1,81 @@
+"""The peer: Kamailio on one core, forking each request statefully. Its routing is in kamailio.cfg."""
+
+import shutil
+from pathlib import Path
+
+from .generator import Generator, Setup, cost_figures, failures_of, summary
+from .paths import CORE_ADDRESS, SERVER_ADDRESS, SIP_PORT
+from .programs import BenchmarkError, Json, Program
+from .site import Site, names
+
+MOST_MEMBERS = 25
+SHARED_MEGABYTES = 1024
+PRIVATE_MEGABYTES = 256
+MEMORY_MANAGER = "tlsf"
+OUTSTANDING_TRIED = (16, 64, 256, 1024)
+
+
+def write_members(site: Site, folder: Path) -> None:
+    """A db_text table of each addressee's public identities."""
+    identities = names("public_identity", site.users)
+    if site.recipients == 1:
+        rows = zip(names("mcdata_id", site.users), identities)
+    else:
+        rows = zip(names("group_id", site.groups),
+                   ("".join(identities[user] for user in members) for members in site.memberships()))
+    lines = (f"{key}\t0\t0\t{value}\t0\n".replace(":", "\\:").replace("\t", ":") for key, value in rows)
+    folder.mkdir()
+    (folder / "members").write_text(
+        "key_name(str) key_type(int) value_type(int) key_value(str) expires(int)\n" + "".join(lines))
+
+
+def start_kamailio(setup: Setup) -> Program:
+    site, tables = setup.case.site, setup.folder / "tables"
+    if site.recipients > MOST_MEMBERS:
+        raise BenchmarkError(f"Kamailio forks to at most {MOST_MEMBERS} members here")
+    if not shutil.which("kamailio"):
+        raise BenchmarkError("Kamailio is missing: install Debian's package kamailio")
+    write_members(site, tables)
+    defined = {"LISTEN": f"udp:{SERVER_ADDRESS}:{SIP_PORT}", "TABLES": f'"text://{tables}"',
+               "CORE_ADDRESS": f'"{CORE_ADDRESS}"', "CORE_PORT": f'"{SIP_PORT}"',
+               **({"ONE_TO_ONE": "1"} if site.recipients == 1 else {})}
+    # These stand inside transformations, where a plain definition does not reach.
+    lengths = {"URI_LENGTH": len(names("public_identity", 1)[0]), "ID_LENGTH": len(names("mcdata_id", 1)[0])}
+    routing = Path(__file__).with_suffix(".cfg").read_text()
+    for name, length in lengths.items():
+        routing = routing.replace(name, str(length))
+    (setup.folder / "kamailio.cfg").write_text(routing)
+    return Program("kamailio", [
+        "taskset", "-c", setup.conditions.server_cpu, "kamailio", "-DD", "-E",
+        "-f", setup.folder / "kamailio.cfg", "-Y", setup.folder,
+        "-m", SHARED_MEGABYTES, "-M", PRIVATE_MEGABYTES, "-x", MEMORY_MANAGER,
+        *(word for name, value in defined.items() for word in ("-A", f"{name}={value}"))], setup.folder)
+
+
+def search_outstanding(generator: Generator, seconds: float) -> dict[int, float]:
+    """Deliveries a second by the number outstanding, up to the first that loses anything."""
+    rates = {}
+    for outstanding in OUTSTANDING_TRIED:
+        trial = generator.offer(seconds, outstanding=outstanding)
+        if failures_of([trial]):
+            break
+        rates[outstanding] = trial["deliveries_per_second"]
+    return rates
+
+
+def measure_kamailio(setup: Setup) -> Json:
+    times, rate = setup.conditions.times, setup.conditions.rate
+    with start_kamailio(setup) as kamailio:
+        kamailio.await_ready()
+        with Generator(setup, "--proxy") as generator:
+            warm_up = generator.offer(times.short_warm_up, rate, OUTSTANDING_TRIED[1])
+            tried = search_outstanding(generator, times.trial_seconds)
+            best = max(tried, key=tried.__getitem__, default=OUTSTANDING_TRIED[0])
+            before = kamailio.cpu_seconds()
+            windows = [generator.offer(times.seconds, rate, best) for _ in range(times.windows)]
+            cycles = (kamailio.cpu_seconds() - before) * warm_up["cycles_per_second"]
+            figures, failures = summary(setup, warm_up, windows)
+            figures |= cost_figures(cycles, windows)
+            if times.latency_seconds and figures["requests_per_second"] and not failures:
+                figures["latency"] = generator.latency(figures["requests_per_second"] / 2)
+    return setup.row("kamailio", {**figures, "outstanding": best, "outstanding_tried": tried}, failures)

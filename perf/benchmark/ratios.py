@@ -1,0 +1,74 @@
+"""The ratios that one worker is held to, from whichever rows a run has."""
+
+from dataclasses import dataclass
+
+from .programs import Json
+
+
+@dataclass(frozen=True)
+class Ratio:
+    work: str
+    bar: float
+    at_least: bool
+    style: str
+    figure: float | None  # None without a sound row for each side
+
+    @property
+    def verdict(self) -> str:
+        if self.figure is None:
+            return "not measured"
+        return "held" if (self.figure >= self.bar if self.at_least else self.figure <= self.bar) else "missed"
+
+
+def sound_row(rows: list[Json], case: str) -> Json | None:
+    """The server's row of a case, if its rate counts."""
+    found = (row for row in rows if row["case"] == case and row["system"] != "floor" and row["sound"])
+    return next(found, None)
+
+
+def quotient(above: float | None, below: float | None) -> float | None:
+    return above / below if above is not None and below else None
+
+
+def bytes_per_user(rows: list[Json]) -> float | None:
+    """The two daemons have the same limits, groups and number of memberships."""
+    few, many = sound_row(rows, "memif-100"), sound_row(rows, "many_users-100")
+    if not few or not many:
+        return None
+    return quotient(many["resident_bytes"] - few["resident_bytes"], many["users"] - few["users"])
+
+
+def ratios(rows: list[Json]) -> list[Ratio]:
+    def figure(case: str, name: str) -> float | None:
+        return (sound_row(rows, case) or {}).get(name)
+
+    def against_peer(kind: str, members: int) -> float | None:
+        name = "deliveries_per_second"
+        return quotient(figure(f"{kind}-{members}", name), figure(f"kamailio-{members}", name))
+
+    def p99(case: str, name: str) -> float | None:
+        latency = (sound_row(rows, case) or {}).get(name)
+        return latency["p99_us"] if latency and not latency["failures"] else None
+
+    def cost(case: str) -> float | None:
+        name = "worker_cycles_per_delivery"
+        return quotient(figure(case, name), figure("memif-100", name))
+
+    times, size = "{:,.2f} x", "{:,.0f} bytes"
+    users = figure("many_users-100", "users")
+    return [
+        Ratio("100 recipients, memif, of the floor", 0.25, True, "{:.1%}",
+              figure("memif-100", "ratio_to_floor")),
+        Ratio("25 recipients, memif, to Kamailio on veth", 40, True, times, against_peer("memif", 25)),
+        Ratio("One-to-one, memif, to Kamailio on veth", 30, True, times, against_peer("memif", 1)),
+        Ratio("25 recipients, same veth, to Kamailio", 6, True, times, against_peer("veth", 25)),
+        Ratio("p99 latency at half of Kamailio's peak, to Kamailio's", 0.2, False, "{:.3f} x",
+              quotient(p99("veth-25", "latency_at_peer_load"), p99("kamailio-25", "latency"))),
+        Ratio(f"Cost per delivery with {users or 1_000_000:,} users, to 100 recipients", 1.5, False, times,
+              cost("many_users-100")),
+        Ratio("Cost per delivery in a group of 10,000, to 100 recipients", 1.5, False, times,
+              cost("memif-10000")),
+        Ratio("Memory per user", 1000, False, size, bytes_per_user(rows)),
+        Ratio("Memory per remembered request", 48, False, size,
+              figure("memory-1", "bytes_per_remembered_request")),
+    ]
