@@ -10,9 +10,12 @@ loadgen = static_library('loadgen', dependencies: [datapath_dep, json], sources:
   'loadgen/roster.cpp',
   'loadgen/run_control.cpp',
   'loadgen/sip_core.cpp',
+  'loadgen/tcp_channel.cpp',
+  'loadgen/udp_channel.cpp',
   'loadgen/verifier.cpp',
 ])
-executable('mcdata-load', 'loadgen/main.cpp', link_with: loadgen, dependencies: [datapath_dep, cli11])
+executable('mcdata-load', 'loadgen/main.cpp', 'pktgen/capture.cpp', 'pktgen/responder.cpp',
+  link_with: loadgen, dependencies: [datapath_dep, cli11, dependency('libpcap', include_type: 'system')])
 
 micro_sites = custom_target('micro-sites', output: 'micro-sites',
   command: ['/usr/bin/python3', '-B', files('micro/write_sites.py'), '@OUTPUT@'],

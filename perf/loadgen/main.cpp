@@ -3,7 +3,10 @@
 
 #include "documents.hpp"
 #include "mcdatad/datapath/eal.hpp"
+#include "pktgen/capture.hpp"
+#include "pktgen/responder.hpp"
 #include "port_channel.hpp"
+#include "socket_channels.hpp"
 
 namespace {
 
@@ -23,12 +26,19 @@ struct Options {
 
     std::string roster;
     LoadSettings load;
+    bool steps = false;
+    bool tcp = false;
     std::size_t message_bytes = 0;
+
+    CaptureSettings capture;
+    std::string own_mac;
 };
 
 void add_common_options(CLI::App& mode, Options& options) {
     mode.option_defaults()->always_capture_default();
-    mode.add_option("--device", options.port.device, "A PCI address or a DPDK virtual driver")->required();
+    mode.add_option("--device", options.port.device,
+                    "A PCI address or a DPDK virtual driver; for sds, also \"kernel\"")
+        ->required();
     mode.add_option("--cpu", options.cpu, "The CPU to run on")->required();
     mode.add_flag("--hugepages", options.port.hugepages, "Take DPDK's memory from hugepages");
     mode.add_option("--eal", options.port.eal_arguments, "One more word for DPDK's EAL, as --eal=WORD");
@@ -63,8 +73,32 @@ void add_load_options(CLI::App& mode, Options& options) {
         ->check(CLI::Range(1, 1 << 20));
     mode.add_option("--sample-every", load.sample_every, "Verify one in this many copies in full")
         ->check(CLI::Range(1, 1 << 30));
+    mode.add_flag("--steps", options.steps,
+                  "Measure one window for each line \"SECONDS RATE OUTSTANDING\" of the standard input");
+    mode.add_flag("--tcp", options.tcp, "Use TCP, with --device kernel");
+    mode.add_flag_callback(
+        "--proxy", [&load] { load.server = ServerKind::proxy; },
+        "The server is a forking proxy, whose copies have the request's own body");
     mode.add_option("--settle", options.schedule.settle, "Seconds to wait before a copy counts as lost")
         ->check(CLI::Range(0.0, 86400.0));
+}
+
+void add_replay_options(CLI::App& mode, Options& options) {
+    mode.add_option("--own", options.own, "Our IPv4 ADDRESS:PORT")->required();
+    mode.add_option("--far", options.far, "The server's IPv4 ADDRESS:PORT")->required();
+    mode.add_option("--far-mac", options.far_mac, "The server's MAC address")->required();
+    mode.add_option("--roster", options.roster, "The roster.json of the server's site")->required();
+    mode.add_option("--requests", options.capture.requests, "How many requests the capture holds")
+        ->required()
+        ->check(CLI::Range(1, 1 << 30));
+}
+
+void add_capture_options(CLI::App& mode, Options& options) {
+    add_replay_options(mode, options);
+    mode.add_option("--own-mac", options.own_mac, "The MAC address of the port that replays")->required();
+    mode.add_option("--output", options.capture.file, "The pcap file to write")->required();
+    mode.add_option("--text-bytes", options.capture.text_bytes, "The size of each message's text")
+        ->check(CLI::Range(RequestWriter::least_text, RequestWriter::most_text));
 }
 
 Endpoint read_endpoint(const std::string& option, const std::string& text) {
@@ -84,6 +118,18 @@ Ends read_ends(const Options& options) {
     return ends;
 }
 
+void print_line(const std::string& line) {
+    std::puts(line.c_str());
+    std::fflush(stdout);
+}
+
+void print_result(const std::string& result, bool hold) {
+    print_line(result);
+    if (hold) {
+        wait_for_stop();
+    }
+}
+
 // DPDK and its one port, on the calling thread.
 class Device {
 public:
@@ -97,13 +143,7 @@ public:
 
     datapath::Port& port() { return port_; }
 
-    void finish(const std::string& result) const {
-        std::puts(result.c_str());
-        std::fflush(stdout);
-        if (hold_) {
-            wait_for_stop();
-        }
-    }
+    void finish(const std::string& result) const { print_result(result, hold_); }
 
 private:
     datapath::Cores cores_;
@@ -112,14 +152,29 @@ private:
     bool hold_;
 };
 
+int generate_on(Channel& channel, const Roster& roster, const Options& options) {
+    const auto report = [](const LoadResult& step) { print_line(to_json(step)); };
+    const LoadResult result = options.steps
+                                  ? run_steps(channel, roster, options.load, options.schedule, report)
+                                  : run_load(channel, roster, options.load, options.schedule);
+    print_result(to_json(result), options.hold);
+    return result.sound() ? 0 : exit_unsound;
+}
+
 int generate(const Options& options) {
     const Ends ends = read_ends(options);
     const Roster roster = read_roster(options.roster);
+    if (options.port.device == "kernel") {
+        run_on_cpu(options.cpu);
+        const auto channel = (options.tcp ? open_tcp_channel : open_udp_channel)(ends.own, ends.far);
+        return generate_on(*channel, roster, options);
+    }
+    if (options.tcp) {
+        throw std::runtime_error("--tcp needs --device kernel");
+    }
     Device device(options);
     PortChannel channel(device.port(), options.port, ends);
-    const LoadResult result = run_load(channel, roster, options.load, options.schedule);
-    device.finish(to_json(result));
-    return result.sound() ? 0 : exit_unsound;
+    return generate_on(channel, roster, options);
 }
 
 int flood(const Options& options) {
@@ -133,6 +188,25 @@ int flood(const Options& options) {
 int sink(const Options& options) {
     Device device(options);
     device.finish(to_json(run_sink(device.port(), options.schedule)));
+    return 0;
+}
+
+int capture(const Options& options) {
+    const Ends ends = read_ends(options);
+    const auto own_mac = parse_mac(options.own_mac);
+    if (!own_mac || !ends.far_mac) {
+        throw std::runtime_error("--own-mac and --far-mac: expected the form 02:00:00:00:00:03");
+    }
+    print_line(write_capture(read_roster(options.roster), ends, *own_mac, options.capture));
+    return 0;
+}
+
+int respond(const Options& options) {
+    const Ends ends = read_ends(options);
+    const Roster roster = read_roster(options.roster);
+    Device device(options);
+    PortChannel channel(device.port(), options.port, ends);
+    device.finish(run_responder(channel, roster, options.capture.requests, options.schedule.connect));
     return 0;
 }
 
@@ -156,9 +230,22 @@ int main(int argc, char** argv) try {
         ->required()
         ->check(CLI::Range(std::size_t{1}, limits::message_bytes));
     add_common_options(*cli.add_subcommand("sink", "Only receive and count, until SIGTERM"), options);
+    CLI::App& capture_mode = *cli.add_subcommand("capture", "Write unique requests to a pcap file");
+    add_capture_options(capture_mode, options);
+    CLI::App& respond_mode =
+        *cli.add_subcommand("respond", "Answer and count the copies of a replayed capture, until SIGTERM");
+    add_common_options(respond_mode, options);
+    respond_mode.remove_option(respond_mode.get_option("--warm-up"));
+    add_replay_options(respond_mode, options);
     CLI11_PARSE(cli, argc, argv);
 
+    if (capture_mode) {
+        return capture(options);
+    }
     catch_stop_signals();
+    if (respond_mode) {
+        return respond(options);
+    }
     if (sds_mode) {
         return generate(options);
     }

@@ -1,0 +1,1 @@
+"""Load from Pktgen-DPDK. See docs/pktgen.md."""
