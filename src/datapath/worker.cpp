@@ -83,6 +83,10 @@ bool Worker::read_mail(Millis now) {
     bool any = false;
     for (unsigned core = 0; core <= post_.control(); ++core) {
         for (unsigned count = 0; core != post_.self() && count < mails_per_step; ++count) {
+            // Nobody repeats a request on a stream, so it waits until its answer is sure to fit.
+            if (core == post_.control() && !post_.has_room(core, Mailbox::max_mail_bytes)) {
+                break;
+            }
             const std::optional<Mail> mail = post_.collect(core);
             if (!mail) {
                 break;

@@ -2,6 +2,7 @@
 
 import resource
 import socket
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -80,6 +81,17 @@ def test_several_messages_and_part_of_another_in_one_write(lab):
     assert [(answer.status, answer.header("Call-ID")) for answer in answers] == [
         (202, request.get("Call-ID")) for request in requests]
     bench.daemon.expect(copies_delivered=8)
+
+
+@pytest.mark.parametrize("make, count, status", [(options, 20000, 200), (one_to_one_sds, 3000, 202)])
+def test_every_request_of_a_flood_is_answered(lab, make, count, status):
+    lab.start_bench(limits={"messages": 4096})
+    stream = connect(lab)
+    requests = [over("tcp", make()) for _ in range(count)]
+    with ThreadPoolExecutor() as pool:
+        pool.submit(stream.send, *requests, options().set("Content-Length"))
+        answers = stream.rest()
+    assert answers.count(b"SIP/2.0 %d " % status) == count
 
 
 def test_a_peer_that_half_closes_gets_a_late_answer(lab):
