@@ -3,7 +3,7 @@
 import time
 from typing import Callable, TypeVar
 
-PATIENCE = 15.0
+PATIENCE = 30.0
 
 T = TypeVar("T")
 
