@@ -7,6 +7,10 @@ cpp = meson.get_compiler('cpp')
 # DPDK's own baseline. Wider SIMD is chosen at run time.
 add_project_arguments('-march=corei7', '-Wshadow', '-DMCDATAD_VERSION="@0@"'.format(meson.project_version()),
   language: 'cpp')
+if cpp.get_id() == 'gcc'
+  # GCC would copy a view as one vector just after storing its halves, which stalls the load every time.
+  add_project_arguments('-mtune=generic', '-fno-tree-slp-vectorize', language: 'cpp')
+endif
 headers = include_directories('include')
 
 absl = dependency('absl_flat_hash_map', include_type: 'system')

@@ -3,6 +3,7 @@ base_dep = declare_dependency(include_directories: headers, dependencies: base_u
   link_with: static_library('base', include_directories: headers, dependencies: base_uses, sources: [
     'address.cpp',
     'allocator.cpp',
+    'checksum.cpp',
     'input_error.cpp',
     'keyed_hash.cpp',
     'mailbox.cpp',

@@ -2,10 +2,13 @@
 
 #include <hs.h>
 
+#include <boost/algorithm/string/replace.hpp>
+#include <deque>
 #include <stdexcept>
 #include <string>
 #include <vector>
 
+#include "mcdatad/base/scan.hpp"
 #include "mcdatad/codec/service_ids.hpp"
 #include "mcdatad/sip/fields.hpp"
 
@@ -85,43 +88,22 @@ void add_line(Writer& subject, Source source, std::string_view value) {
     subject << static_cast<char>(source) << value << '\n';
 }
 
-// An icsi-ref is a quoted list of escaped ICSIs (TS 24.229 7.9A.2).
-void add_icsi_refs(Writer& subject, std::string_view list) {
-    while (!list.empty()) {
-        std::string_view value = trim(take(list, list.find(',')));
-        skip(list, ",");
-        subject << static_cast<char>(Source::accept_contact);
-        while (!value.empty()) {
-            subject << take(value, value.find('%'));
-            if (skip(value, "%3A") || skip(value, "%3a")) {
-                subject << ':';
-            } else {
-                subject << take(value, 1);
-            }
-        }
-        subject << '\n';
-    }
+// Neither an ICSI nor a list of them has quoting of its own.
+void add_list(Writer& subject, Source source, std::string_view list) {
+    do {
+        add_line(subject, source, trim(take(list, find_any<','>(list))));
+    } while (skip(list, ","));
 }
 
 void write_subject(Writer& subject, const Evidence& evidence) {
     subject << '\n';
     evidence.headers.each(sip::Field::accept_contact, [&](std::string_view line) {
-        while (!line.empty()) {
-            std::string_view item = sip::take_list_item(line);
-            skip(item, "*");
-            item = trim_front(item);
-            while (const auto parameter = sip::take_parameter(item)) {
-                if (iequals(parameter->name, "+g.3gpp.icsi-ref")) {
-                    add_icsi_refs(subject, sip::unquoted(parameter->value));
-                }
-            }
+        while (const auto list = sip::take_feature_tag(line, "+g.3gpp.icsi-ref")) {
+            add_list(subject, Source::accept_contact, *list);
         }
     });
-    evidence.headers.each(sip::Field::p_asserted_service, [&](std::string_view line) {
-        while (!line.empty()) {
-            add_line(subject, Source::asserted_service, sip::take_list_item(line));
-        }
-    });
+    evidence.headers.each(sip::Field::p_asserted_service,
+                          [&](std::string_view line) { add_list(subject, Source::asserted_service, line); });
     if (sip::token_chars.covers(evidence.request_type)) {
         add_line(subject, Source::request_type, evidence.request_type);
     }
@@ -131,24 +113,32 @@ hs_database* compile() {
     if (hs_valid_platform() != HS_SUCCESS) {
         throw std::runtime_error("Hyperscan cannot run on this CPU: it needs x86-64 with SSSE3");
     }
-    std::vector<std::string> literals(terms.size);
+    std::deque<std::string> literals;
     std::vector<const char*> texts;
     std::vector<std::size_t> lengths;
     std::vector<unsigned> flags;
     std::vector<unsigned> ids;
     for (unsigned id = 0; id < terms.size; ++id) {
         const Term& term = terms.list[id];
-        literals[id] = {'\n', static_cast<char>(term.source)};
-        literals[id].append(term.value).push_back('\n');
-        texts.push_back(literals[id].c_str());
-        lengths.push_back(literals[id].size());
-        flags.push_back(term.source == Source::request_type ? 0 : HS_FLAG_CASELESS);
-        ids.push_back(id);
+        const auto add_literal = [&](std::string_view value) {
+            std::string& literal = literals.emplace_back(std::string{'\n', static_cast<char>(term.source)});
+            literal.append(value).push_back('\n');
+            texts.push_back(literal.c_str());
+            lengths.push_back(literal.size());
+            flags.push_back(term.source == Source::request_type ? 0 : HS_FLAG_CASELESS);
+            ids.push_back(id);
+        };
+        add_literal(term.value);
+        // TS 24.229 7.9A.2 escapes the colons, which not every sender does.
+        if (term.source == Source::accept_contact) {
+            add_literal(boost::algorithm::replace_all_copy(std::string(term.value), ":", "%3A"));
+        }
     }
     hs_database* database = nullptr;
     hs_compile_error_t* error = nullptr;
-    if (hs_compile_lit_multi(texts.data(), flags.data(), ids.data(), lengths.data(), terms.size,
-                             HS_MODE_BLOCK, nullptr, &database, &error) != HS_SUCCESS) {
+    if (hs_compile_lit_multi(texts.data(), flags.data(), ids.data(), lengths.data(),
+                             static_cast<unsigned>(ids.size()), HS_MODE_BLOCK, nullptr, &database,
+                             &error) != HS_SUCCESS) {
         const std::string cause = error->message;
         hs_free_compile_error(error);
         throw std::runtime_error("Hyperscan cannot compile the classification rules: " + cause);

@@ -35,9 +35,41 @@ constexpr std::array elements{
     Element{"mcdata-access-token", nullptr, "", false},
 };
 
+// All that is written before and after an element's value.
+class Tags {
+public:
+    constexpr Tags() = default;
+    constexpr explicit Tags(const Element& element) {
+        const bool wrapped = !element.wrapper.empty();
+        append({"<", element.name, wrapped ? " type=\"Normal\"><" : "", element.wrapper, ">"});
+        start_size_ = size_;
+        append({wrapped ? "</" : "", element.wrapper, wrapped ? ">" : "", "</", element.name, ">"});
+    }
+
+    std::string_view start() const { return {text_.data(), start_size_}; }
+    std::string_view end() const { return {text_.data() + start_size_, size_ - start_size_}; }
+
+private:
+    constexpr void append(std::initializer_list<std::string_view> pieces) {
+        for (const std::string_view piece : pieces) {
+            size_ += piece.copy(text_.data() + size_, piece.size());
+        }
+    }
+
+    std::array<char, 128> text_{};
+    std::size_t start_size_ = 0;
+    std::size_t size_ = 0;
+};
+
+constexpr auto tags = [] {
+    std::array<Tags, elements.size()> all;
+    std::ranges::transform(elements, all.begin(), [](const Element& element) { return Tags(element); });
+    return all;
+}();
+
 const Element* element_named(std::string_view local) {
     for (const Element& element : elements) {
-        if (element.name == local) {
+        if (same(element.name, local)) {
             return &element;
         }
     }
@@ -67,7 +99,7 @@ public:
 
 private:
     bool at(std::string_view local) const {
-        return reader_.name().local == local && reader_.name().space == info_namespace;
+        return same(reader_.name().local, local) && same(reader_.name().space, info_namespace);
     }
 
     Event next() {
@@ -92,7 +124,7 @@ private:
         const XmlName name = reader_.name();
         if (const Element* element = element_named(name.local)) {
             const std::string_view value = read_value();
-            if (holds_parameter && name.space == info_namespace && element->value != nullptr &&
+            if (holds_parameter && same(name.space, info_namespace) && element->value != nullptr &&
                 (info_.*element->value).empty()) {
                 info_.*element->value = value;
             }
@@ -192,26 +224,15 @@ Fault McdataInfoReader::read(std::string_view document, Author author, McdataInf
 std::size_t write_mcdata_info(Writer& out, const McdataInfo& info, bool open_request_uri) {
     std::size_t open_at = 0;
     out << "<mcdatainfo xmlns=\"" << info_namespace << "\"><mcdata-Params>";
-#pragma GCC unroll 16
-    for (const Element& element : elements) {
-        const bool open = open_request_uri && element.value == &McdataInfo::request_uri;
-        if (!element.written || (!open && (info.*element.value).empty())) {
-            continue;
+    for (std::size_t i = 0; i < elements.size() && elements[i].written; ++i) {
+        const std::string_view value = info.*elements[i].value;
+        if (open_request_uri && elements[i].value == &McdataInfo::request_uri) {
+            open_at = (out << tags[i].start()).size();
+            out << tags[i].end();
+        } else if (!value.empty()) {
+            write_xml_text(out << tags[i].start(), value);
+            out << tags[i].end();
         }
-        out << '<' << element.name;
-        if (!element.wrapper.empty()) {
-            out << " type=\"Normal\"><" << element.wrapper;
-        }
-        out << '>';
-        if (open) {
-            open_at = out.size();
-        } else {
-            write_xml_text(out, info.*element.value);
-        }
-        if (!element.wrapper.empty()) {
-            out << "</" << element.wrapper << '>';
-        }
-        out << "</" << element.name << '>';
     }
     out << info.extensions << "</mcdata-Params>" << info.outer_extensions << "</mcdatainfo>";
     return open_at;

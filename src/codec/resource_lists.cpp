@@ -12,7 +12,7 @@ Fault read_resource_lists(std::string_view document, ResourceLists& lists, Write
         if (event != XmlReader::Event::start) {
             continue;
         }
-        const bool ours = reader.name().space == "urn:ietf:params:xml:ns:resource-lists";
+        const bool ours = same(reader.name().space, "urn:ietf:params:xml:ns:resource-lists");
         const std::string_view name = ours ? reader.name().local : std::string_view{};
         if (reader.depth() == 1 && name != "resource-lists") {
             return "Not a resource-lists document";

@@ -35,13 +35,8 @@ char32_t parse_code_point(std::string_view number) {
 }  // namespace
 
 bool has_only_xml_chars(std::string_view document) {
-    // Free of branches so that the compiler vectorises it; nearly every body is plain ASCII.
-    std::uint8_t unusual = 0;
-    for (const char c : document) {
-        unusual |= static_cast<std::uint8_t>((static_cast<signed char>(c) < 0x20) & (c != '\t') &
-                                             (c != '\n') & (c != '\r'));
-    }
-    while (unusual != 0 && !document.empty()) {
+    static constexpr CharSet plain = alphanumerics.with(" \t\r\n!\"#$%&'()*+,-./:;<=>?@[\\]^_`{|}~");
+    while (!(document = after(document, plain.long_span(document))).empty()) {
         if (!is_xml_char(take_code_point(document).value_or(0))) {
             return false;
         }

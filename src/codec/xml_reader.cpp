@@ -13,13 +13,13 @@ namespace {
 constexpr CharSet name_starts = letters.with("_");
 constexpr CharSet name_chars = alphanumerics.with("_-.");
 
-std::string_view take_plain_name(std::string_view& text) {
-    return !text.empty() && name_starts.has(text.front()) ? take(text, name_chars.span(text))
+[[gnu::always_inline]] inline std::string_view take_plain_name(std::string_view& text) {
+    return !text.empty() && name_starts.has(text.front()) ? take(text, name_chars.long_span(text))
                                                           : std::string_view{};
 }
 
 // Until it is resolved, `space` holds the prefix. `local` is empty if no name is there.
-XmlName take_name(std::string_view& text) {
+[[gnu::always_inline]] inline XmlName take_name(std::string_view& text) {
     const std::string_view first = take_plain_name(text);
     return !first.empty() && skip(text, ":") ? XmlName{first, take_plain_name(text)} : XmlName{{}, first};
 }
@@ -59,7 +59,7 @@ XmlReader::XmlReader(std::string_view document, Writer& scratch) : rest_(documen
 
 std::string_view XmlReader::attribute(std::string_view local) const {
     for (const XmlAttribute& attribute : attributes_) {
-        if (attribute.name.space.empty() && attribute.name.local == local) {
+        if (attribute.name.space.empty() && same(attribute.name.local, local)) {
             return attribute.value;
         }
     }
@@ -91,8 +91,8 @@ XmlReader::Event XmlReader::next() {
 XmlReader::Event XmlReader::next_outside_root() {
     do {
         rest_ = trim_front(rest_);
-    } while (skip_comment_or_instruction());
-    if (rest_.starts_with("<!DOCTYPE")) {
+    } while (!rest_.empty() && !starts_with_tag(rest_) && skip_comment_or_instruction());
+    if (begins(rest_, "<!DOCTYPE")) {
         return fail("XML with a DOCTYPE is refused");
     }
     if (root_seen_) {
@@ -124,10 +124,10 @@ bool XmlReader::skip_comment_or_instruction() {
 }
 
 XmlReader::Event XmlReader::read_start_tag() {
-    const std::string_view whole = rest_.substr(1);
-    rest_ = whole;
-    name_ = take_name(rest_);
-    const std::string_view tag = whole.substr(0, whole.size() - rest_.size());
+    std::string_view rest = after(rest_, 1);
+    name_ = take_name(rest);
+    const std::string_view tag(rest_.data() + 1, rest.data());
+    rest_ = rest;
     if (name_.local.empty()) {
         return fail("Malformed XML tag");
     }
@@ -136,9 +136,16 @@ XmlReader::Event XmlReader::read_start_tag() {
     }
     const std::size_t bindings_outside = bindings_.size();
     attributes_.clear();
+    // Most tags have neither prefix nor attributes, and follow a parent with no prefix.
+    if (name_.space.empty() && !open_.empty() && open_.back().tag.size() == open_.back().name.local.size() &&
+        skip(rest_, ">")) {
+        name_.space = open_.back().name.space;
+        open_.push_back({tag, name_, bindings_outside});
+        return Event::start;
+    }
     while (!skip(rest_, ">")) {
         const bool spaced = !take(rest_, whitespace.span(rest_)).empty();
-        if (rest_.starts_with("/>")) {
+        if (begins(rest_, "/>")) {
             self_closed_ = true;
             rest_.remove_prefix(1);
         } else if (!rest_.starts_with('>')) {
@@ -171,7 +178,7 @@ Fault XmlReader::read_attribute() {
     if (const Fault fault = read_attribute_value(attribute.value)) {
         return fault;
     }
-    const bool declares_default = attribute.name.space.empty() && attribute.name.local == "xmlns";
+    const bool declares_default = attribute.name.space.empty() && same(attribute.name.local, "xmlns");
     if (!declares_default && attribute.name.space != "xmlns") {
         if (attributes_.full()) {
             return "Too many XML attributes";
@@ -195,9 +202,9 @@ Fault XmlReader::read_attribute() {
 
 // XML 1.0 3.3.3
 Fault XmlReader::read_attribute_value(std::string_view& value) {
-    const std::string_view quote = take(rest_, 1);
-    std::string_view raw = take(rest_, quote == "'" ? find_any<'\''>(rest_) : find_any<'"'>(rest_));
-    if ((quote != "'" && quote != "\"") || !skip(rest_, quote)) {
+    const char quote = rest_.empty() ? '\0' : take(rest_, 1).front();
+    std::string_view raw = take(rest_, quote == '\'' ? find_any<'\''>(rest_) : find_any<'"'>(rest_));
+    if ((quote != '\'' && quote != '"') || take(rest_, 1).empty()) {
         return "Malformed XML attribute";
     }
     const auto take_plain = [&raw] { return take(raw, find_any<'&', '<', '\t', '\r', '\n'>(raw)); };
@@ -234,7 +241,7 @@ Fault XmlReader::resolve_attributes() {
 
 bool XmlReader::resolve(XmlName& name) const {
     for (std::size_t i = bindings_.size(); i-- > 0;) {
-        if (bindings_[i].prefix == name.space) {
+        if (same(bindings_[i].prefix, name.space)) {
             name.space = bindings_[i].space;
             return true;
         }
@@ -247,9 +254,9 @@ bool XmlReader::resolve(XmlName& name) const {
 }
 
 XmlReader::Event XmlReader::read_end_tag() {
-    rest_.remove_prefix(2);
-    const bool matches = skip(rest_, open_.back().tag);
-    rest_ = trim_front(rest_);
+    std::string_view rest = after(rest_, 2);
+    const bool matches = skip(rest, open_.back().tag);
+    rest_ = trim_front(rest);
     return matches && skip(rest_, ">") ? close_element() : fail("Mismatched XML end tag");
 }
 
@@ -274,7 +281,7 @@ XmlReader::Event XmlReader::read_text() {
             }
         } else if (skip(rest_, "\r\n") || skip(rest_, "\r")) {
             scratch_ << '\n';
-        } else if (!rest_.starts_with("]]>") && skip(rest_, "]")) {
+        } else if (!begins(rest_, "]]>") && skip(rest_, "]")) {
             scratch_ << ']';
         } else if (skip(rest_, "<![CDATA[")) {
             write_normalised(scratch_, take(rest_, rest_.find("]]>")));

@@ -3,8 +3,8 @@
 #include <netinet/icmp6.h>
 #include <netinet/in.h>
 
+#include "mcdatad/base/checksum.hpp"
 #include "mcdatad/base/limits.hpp"
-#include "mcdatad/datapath/checksum.hpp"
 
 namespace mcdatad::datapath {
 namespace {

@@ -3,17 +3,20 @@
 #include <endian.h>
 #include <netinet/in.h>
 
-#include "mcdatad/datapath/checksum.hpp"
+#include "mcdatad/base/checksum.hpp"
 
 namespace mcdatad::datapath {
 namespace {
 
 constexpr std::uint32_t hop_limit = 64;
 
-// Headers are built as words and stored once, since summing bytes just stored would stall on them.
+// Headers are built as words and each is stored once, since a wider load of what was just stored would stall.
 template <std::size_t N>
 void store_words(char* at, const std::array<std::uint32_t, N>& words) {
-    std::memcpy(at, words.data(), sizeof words);
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < N; ++i) {
+        std::memcpy(at + 4 * i, &words[i], 4);
+    }
 }
 
 std::uint32_t word(std::size_t high, std::size_t low) {
@@ -26,14 +29,15 @@ std::uint32_t v4_word(const IpAddress& address) {
 
 }  // namespace
 
-void FrameWriter::write_udp_header(std::span<char> datagram, const Peer& to, bool offload) const {
+void FrameWriter::write_udp_header(std::span<char> datagram, const Peer& to, bool offload,
+                                   std::optional<std::uint64_t> message_sum) const {
     std::array header{word(sip_port_, to.remote.port), word(datagram.size(), 0)};
     const std::uint64_t pseudo =
         pseudo_header_sum(addresses_[to.local].address, to.remote.address, datagram.size());
     std::uint16_t checksum = fold(pseudo);
     if (!offload) {
-        checksum = ~fold(pseudo + header[0] + header[1] +
-                         sum_words({datagram.data() + udp_size, datagram.size() - udp_size}));
+        const std::string_view message(datagram.data() + udp_size, datagram.size() - udp_size);
+        checksum = ~fold(pseudo + header[0] + header[1] + (message_sum ? *message_sum : sum_words(message)));
         // RFC 768: zero would mean that there is none.
         checksum = checksum == 0 ? 0xffff : checksum;
     }

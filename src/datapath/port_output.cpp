@@ -54,16 +54,16 @@ char* PortOutput::claim(const Peer& to, std::size_t size, sip::Wire::Use use) {
     return datagram_.data() + udp_size;
 }
 
-void PortOutput::commit() {
+void PortOutput::commit(std::optional<std::uint64_t> message_sum) {
     next_id_ += std::bit_ceil(post_.workers());
     if (datagram_.data() != large_datagram_.data()) {
         const bool offload = way_ == Way::queue && port_.offloads_checksums_to(to_.remote.address);
-        writer_.write_udp_header(datagram_, to_, offload);
+        writer_.write_udp_header(datagram_, to_, offload, message_sum);
         end_frame({0, datagram_.size(), false}, offload);
         return;
     }
     // No port can sum across fragments, so the checksum comes first and in software.
-    writer_.write_udp_header(datagram_, to_, false);
+    writer_.write_udp_header(datagram_, to_, false, message_sum);
     counters_.add(Counter::datagrams_fragmented);
     for (std::size_t offset = 0; offset < datagram_.size();) {
         const Piece piece = writer_.piece_at(to_, datagram_.size(), offset);

@@ -1,6 +1,6 @@
 #include "mcdatad/datapath/reassembler.hpp"
 
-#include "mcdatad/datapath/checksum.hpp"
+#include "mcdatad/base/checksum.hpp"
 
 namespace mcdatad::datapath {
 

@@ -136,6 +136,14 @@ void Worker::commit() {
     stream_claim_.reset();
 }
 
+void Worker::commit_summed(std::uint64_t sum) {
+    if (stream_claim_) {
+        commit();
+    } else {
+        link_.commit_summed(sum);
+    }
+}
+
 void Worker::warn(std::string_view line) {
     if (log_limit_.admit(log_bucket_, now_) && post_.has_room(post_.control(), limits::mailbox_bytes / 4)) {
         post_.send(post_.control(), {MailKind::log_line, {}, line});

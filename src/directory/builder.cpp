@@ -47,8 +47,8 @@ void Builder::set_profile(UserIndex user, Profile profile) {
 }
 
 std::optional<Builder::GroupIndex> Builder::find_group(std::string_view key) const {
-    const auto found = tables_.groups_by_id.find(key);
-    return found == tables_.groups_by_id.end() ? std::nullopt : std::optional(found->second);
+    const auto found = groups_by_id_.find(key);
+    return found == groups_by_id_.end() ? std::nullopt : std::optional(found->second);
 }
 
 std::optional<std::string_view> Builder::file_of_group(std::string_view key) const {
@@ -61,7 +61,7 @@ void Builder::add_group(const Identity& id, Group settings, std::string_view fil
     settings.id = kept.text;
     settings.index = static_cast<GroupIndex>(groups_.size());
     tables_.groups.push_back(settings);
-    tables_.groups_by_id.emplace(kept.key, settings.index);
+    groups_by_id_.emplace(kept.key, settings.index);
     groups_.push_back({drafts_.keep(file_name), std::pmr::vector<AudienceDraft>(drafts_.resource())});
 }
 
@@ -112,8 +112,12 @@ bool Builder::affiliate(UserIndex user, std::size_t binding, GroupIndex group) {
 
 void Builder::finish() {
     tables_.users.reserve(users_.size());
-    tables_.users_by_id.reserve(users_.size());
-    tables_.users_by_public_identity.reserve(users_by_public_identity_.size());
+    tables_.users_by_id.reset(users_.size());
+    tables_.users_by_public_identity.reset(users_by_public_identity_.size());
+    tables_.groups_by_id.reset(groups_by_id_.size());
+    for (const auto& [key, index] : groups_by_id_) {
+        tables_.groups_by_id.insert(key, index);
+    }
     for (UserDraft& draft : users_) {
         share_affiliations(draft);
         lay_out_user(draft);
@@ -156,7 +160,7 @@ void Builder::lay_out_user(const UserDraft& draft) {
     user.key = id.key;
     user.index = static_cast<UserIndex>(tables_.users.size() - 1);
     user.profile = draft.profile;
-    tables_.users_by_id.emplace(user.key, user.index);
+    tables_.users_by_id.insert(user.key, user.index);
 
     const std::vector<Reach> reaches = lay_out_targets(draft, user);
     std::vector<sip::Target> targets(reaches.size());
@@ -184,8 +188,8 @@ std::vector<Builder::Reach> Builder::lay_out_targets(const UserDraft& draft, con
             reach.bindings |= draft.bindings[at].public_identity.key == key ? bit(at) : 0;
         }
         placed |= reach.bindings;
-        tables_.users_by_public_identity.emplace(key == text ? reach.target.uri() : tables_.arena.keep(key),
-                                                 user.index);
+        tables_.users_by_public_identity.insert(key == text ? reach.target.uri() : tables_.arena.keep(key),
+                                                user.index);
     }
     return reaches;
 }
@@ -206,11 +210,17 @@ void Builder::join_audiences(const User& user, std::span<const Reach> reaches) {
         through_remote[0] = {lay_out_target(remote->psi, user), std::numeric_limits<BindingSet>::max()};
         reaches = through_remote;
     }
-    for (const Membership& membership : user.memberships) {
-        for (const Reach& reach : reaches) {
-            if ((membership.affiliated_clients & reach.bindings) != 0) {
-                join_audience(membership.group, remote, reach.target);
+    for (const Reach& reach : reaches) {
+        sip::Target target = reach.target;
+        for (const Membership& membership : user.memberships) {
+            if ((membership.affiliated_clients & reach.bindings) == 0) {
+                continue;
             }
+            if (target.text == reach.target.text) {
+                const std::size_t size = std::size_t{target.uri_size} + target.label_size;
+                target.text = tables_.target_texts.keep_on_own_line({target.text, size}).data();
+            }
+            join_audience(membership.group, remote, target);
         }
     }
 }

@@ -14,10 +14,18 @@
 namespace mcdatad::directory {
 namespace {
 
-template <typename T>
-const T* look_up(const KeyIndex& index, const std::vector<T>& items, std::string_view key) {
-    const auto found = index.find(key);
-    return found == index.end() ? nullptr : &items[found->second];
+template <typename Items>
+const auto* look_up(const LookupTable& table, const Items& items, std::string_view key) {
+    const LookupTable::Slot& slot = table.find(key);
+    return slot.key == nullptr ? nullptr : &items[slot.index];
+}
+
+template <std::size_t Bytes>
+[[gnu::always_inline]] inline void prefetch(const void* start) {
+    constexpr std::size_t line = 64;
+    for (std::size_t at = 0; at < Bytes + line - 1; at += line) {
+        __builtin_prefetch(static_cast<const char*>(start) + at);
+    }
 }
 
 }  // namespace
@@ -86,6 +94,36 @@ const User* Directory::user_bound_to(std::string_view public_identity) const {
 
 const Group* Directory::group(std::string_view group_id) const {
     return look_up(tables_->groups_by_id, tables_->groups, group_id);
+}
+
+Directory::Lookahead::Lookahead(const Directory& directory, std::string_view public_identity,
+                                std::string_view addressee, bool is_group)
+    : tables_(*directory.tables_),
+      sender_hash_(KeyHash()(public_identity)),
+      addressee_hash_(KeyHash()(addressee)),
+      is_group_(is_group) {
+    tables_.users_by_public_identity.prefetch(sender_hash_);
+    (is_group_ ? tables_.groups_by_id : tables_.users_by_id).prefetch(addressee_hash_);
+}
+
+std::uint32_t Directory::Lookahead::advance() const {
+    // A user's key is followed by the rest of their block: targets, memberships and client IDs.
+    constexpr std::size_t user_block = 192;
+    const LookupTable::Slot& sender = tables_.users_by_public_identity.guess(sender_hash_);
+    const LookupTable::Slot& addressee =
+        (is_group_ ? tables_.groups_by_id : tables_.users_by_id).guess(addressee_hash_);
+    if (sender.key != nullptr && addressee.key != nullptr) {
+        prefetch<sizeof(User)>(&tables_.users[sender.index]);
+        prefetch<user_block>(sender.key);
+        if (is_group_) {
+            prefetch<sizeof(Group)>(&tables_.groups[addressee.index]);
+            prefetch<1>(addressee.key);
+        } else {
+            prefetch<sizeof(User)>(&tables_.users[addressee.index]);
+            prefetch<user_block>(addressee.key);
+        }
+    }
+    return sender.index;
 }
 
 }  // namespace mcdatad::directory

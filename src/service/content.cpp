@@ -59,6 +59,7 @@ Fault ContentReader::read(const sip::Message& message, classify::Role role, bool
         nullptr;
     content.repeats_part = false;
     content.info = {};
+    content.resource_lists = {};
 
     Fault fault = believe_identity ? read_asserted_identities(message.headers, content) : Fault{};
     fault.note(sip::read_parts(message, content.parts, scratch_));
@@ -68,6 +69,10 @@ Fault ContentReader::read(const sip::Message& message, classify::Role role, bool
             *place = *place != nullptr ? *place : &part;
         }
     }
+    if (!fault && content.resource_lists_part != nullptr) {
+        fault = codec::read_resource_lists(content.resource_lists_part->content, content.resource_lists,
+                                           scratch_);
+    }
     if (fault || content.info_part == nullptr) {
         return fault;
     }
@@ -76,15 +81,10 @@ Fault ContentReader::read(const sip::Message& message, classify::Role role, bool
 }
 
 Fault ContentReader::read_sds(Content& content) {
-    content.resource_lists = {};
     content.signalling = {};
     content.payload.size = 0;
     // A second part of one type would travel on unchecked.
     Fault fault = content.repeats_part ? "Repeated MCData body" : Fault{};
-    if (content.resource_lists_part != nullptr) {
-        fault.note(codec::read_resource_lists(content.resource_lists_part->content, content.resource_lists,
-                                              scratch_));
-    }
     if (content.signalling_part != nullptr && !codec::is_protected(content.signalling_part->content)) {
         fault.note(codec::decode_sds_signalling(content.signalling_part->content, content.signalling));
     }

@@ -27,7 +27,7 @@ Procedure procedure_for(classify::Class kind) {
 // Line ends, as in RFC 5626, or the zero bytes that some proxies send to hold a NAT open.
 bool is_keepalive(std::string_view text) {
     static constexpr CharSet filler = whitespace.with({"\0", 1});
-    return filler.covers(text);
+    return filler.span(text) == text.size();
 }
 
 // Steering spreads one sender's requests evenly, so each worker allows its share.
@@ -53,16 +53,21 @@ Engine::Engine(const Node& node, sip::Seat seat, sip::Wire& wire, Log& log, Coun
       counters_(counters),
       now_(now),
       transactions_(node.settings().sip.capacity.remembered_requests, node.settings().sip.timers.j()),
-      load_refusals_(remembered_load_refusals, node.settings().sip.timers.j()),
+      load_refusals_(std::min(remembered_load_refusals, node.settings().sip.capacity.remembered_requests),
+                     node.settings().sip.timers.j()),
       fan_out_(node.settings().sip, seat, wire, *this, counters, now),
       composer_(node),
       responder_(node, wire, counters),
       sender_limit_(sender_limit(node.settings(), seat)),
-      sender_buckets_(node.directory().users().size()) {}
+      sender_buckets_(node.directory().users().size() + 1) {}
 
 void Engine::receive(std::string_view text, const Peer& source, Millis now) {
     if (!node_.listens_to(source.remote.address)) {
         counters_.add(Counter::drop_untrusted_source);
+        return;
+    }
+    if (fan_out_.on_plain_success(text, now)) {
+        counters_.add(Counter::responses_received);
         return;
     }
     if (is_keepalive(text)) {
@@ -90,7 +95,6 @@ void Engine::on_request(Fault fault, const Peer& source) {
         return;
     }
     key_ = transactions_.key_of(message_, request_, scratch_);
-    transactions_.prefetch(key_);
     const std::size_t start = scratch_.size();
     sip::write_echoed_headers(scratch_, message_, request_, source.remote, key_.request[1]);
     return_path_ = {sip::response_destination(*request_.via, source), scratch_.view(start)};
@@ -106,6 +110,11 @@ void Engine::on_request(Fault fault, const Peer& source) {
 }
 
 void Engine::on_message(const Peer& source) {
+    // Step 1 of every procedure. A relay needs one entry now and one for its final outcome.
+    const bool has_room = !draining_ && transactions_.room() >= relays_ + 2 && !fan_out_.congested();
+    // Reading changes nothing, and comes first so that the tables are fetched into cache meanwhile.
+    const Reading reading = has_room ? read(source) : Reading{};
+
     auto earlier = transactions_.find(key_);
     if (!earlier && load_refusals_.size() > 0) {
         earlier = load_refusals_.find(key_);
@@ -119,17 +128,14 @@ void Engine::on_message(const Peer& source) {
         }
         return;
     }
-    // Step 1 of every procedure. A relay needs one entry now and one for its final outcome.
-    const bool can_remember = transactions_.room() >= relays_ + 2;
-    const auto outcome = draining_ || !can_remember || fan_out_.congested()
-                             ? overloaded(Counter::requests_overloaded)
-                             : serve(source);
-    if (!outcome) {
+    if (reading.fault) {
+        refuse_malformed(reading.fault);
         return;
     }
-    remember(*outcome);
-    if (outcome->status != sip::Outcome::pending) {
-        responder_.send(return_path_, *outcome);
+    const sip::Outcome outcome = has_room ? serve(reading) : overloaded(Counter::requests_overloaded);
+    remember(outcome);
+    if (outcome.status != sip::Outcome::pending) {
+        responder_.send(return_path_, outcome);
     }
 }
 
@@ -141,36 +147,47 @@ void Engine::remember(sip::Outcome outcome) {
     table.remember(key_, outcome, now_);
 }
 
-std::optional<sip::Outcome> Engine::serve(const Peer& source) {
-    const auto refuse = [this](Answer answer) {
-        counters_.add(Counter::requests_refused);
-        return Responder::outcome_of(answer);
-    };
+Engine::Reading Engine::read(const Peer& source) {
     // The controlling and terminating functions believe the body about who is calling.
     const auto role = node_.role_at(message_.request_uri);
     if (!role || (role != Role::originating && !node_.is_peer(source.remote.address))) {
-        return refuse(forbidden());
+        return {};
     }
     const bool believed = role != Role::originating || node_.is_trusted(source.remote.address);
     if (const Fault fault = content_reader_.read(message_, *role, believed, content_)) {
-        refuse_malformed(fault);
-        return std::nullopt;
+        return {.fault = fault};
     }
+
+    const bool has_list = content_.resource_lists.entries > 0;
+    const directory::Directory::Lookahead lookahead(
+        node_.directory(), content_.asserted_identities.empty() ? "" : content_.asserted_identities[0],
+        has_list ? content_.resource_lists.first_uri : content_.info.request_uri,
+        !has_list && role != Role::terminating);
+    transactions_.prefetch_chain(key_);
+
     const auto signalling = content_.signalling_part != nullptr
                                 ? codec::type_of(content_.signalling_part->content)
                                 : std::nullopt;
     const auto kind = classifier_.classify({*role, message_.headers, content_.info.request_type, signalling});
-    const Procedure procedure = kind ? procedure_for(*kind) : nullptr;
-    if (procedure == nullptr) {
-        return refuse(kind ? Answer{501} : forbidden());
-    }
-    if (const Fault fault = content_reader_.read_sds(content_)) {
-        refuse_malformed(fault);
-        return std::nullopt;
-    }
+
+    __builtin_prefetch(&sender_buckets_[lookahead.advance()]);
+    transactions_.prefetch_entry(key_);
+    const bool served = kind && procedure_for(*kind) != nullptr;
+    return {served ? content_reader_.read_sds(content_) : Fault{}, *role, kind};
+}
+
+sip::Outcome Engine::serve(const Reading& reading) {
     Plan plan;
-    const Answer answer = procedure(node_, content_, plan);
-    return answer == accepted ? carry_out(plan, *role) : refuse(answer);
+    Answer answer = forbidden();
+    if (reading.kind) {
+        const Procedure procedure = procedure_for(*reading.kind);
+        answer = procedure != nullptr ? procedure(node_, content_, plan) : Answer{501};
+    }
+    if (answer == accepted) {
+        return carry_out(plan, reading.role);
+    }
+    counters_.add(Counter::requests_refused);
+    return Responder::outcome_of(answer);
 }
 
 sip::Outcome Engine::carry_out(const Plan& plan, Role entry) {

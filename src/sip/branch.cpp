@@ -33,10 +33,12 @@ std::optional<std::uint64_t> from_hex(const char* text) {
 
 }  // namespace
 
-void Branch::write(char* out) const {
+Branch::Text Branch::text() const {
+    Text out;
     const std::uint64_t place = std::uint64_t{core} << 26U | std::uint64_t{attempt} << 22U | slot;
-    _mm_storel_epi64(reinterpret_cast<__m128i*>(out), to_hex(place << 32U));
-    _mm_storeu_si128(reinterpret_cast<__m128i*>(out + text_size - check_size), to_hex(check));
+    _mm_storel_epi64(reinterpret_cast<__m128i*>(out.place.data()), to_hex(place << 32U));
+    _mm_storeu_si128(reinterpret_cast<__m128i*>(out.check.data()), to_hex(check));
+    return out;
 }
 
 std::optional<Branch> Branch::parse(std::string_view text) {

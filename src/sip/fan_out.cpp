@@ -3,19 +3,19 @@
 #include <algorithm>
 
 #include "mcdatad/sip/fields.hpp"
+#include "mcdatad/sip/plain_success.hpp"
 
 namespace mcdatad::sip {
 namespace {
 
-// How many recipients ahead their text is fetched into cache.
-constexpr std::ptrdiff_t look_ahead = 8;
-
 // RFC 3261 8.1.3.3: a response to our own request has exactly one Via.
 std::optional<Branch> branch_of(const Message& response) {
     std::string_view line = response.headers.first(Field::via);
+    if (response.headers.repeats(Field::via)) {
+        return std::nullopt;
+    }
     const auto via = take_via(line);
-    return via && line.empty() && !response.headers.repeats(Field::via) ? Branch::parse(via->branch)
-                                                                        : std::nullopt;
+    return via && line.empty() ? Branch::parse(via->branch) : std::nullopt;
 }
 
 bool is_success(const Message* response) {
@@ -48,10 +48,6 @@ bool FanOut::congested() const {
 
 void FanOut::send(const Template& message, std::string_view note, const Recipients& recipients,
                   bool awaited) {
-    for (const Target& target :
-         recipients.targets.first(std::min<std::size_t>(look_ahead, recipients.targets.size()))) {
-        __builtin_prefetch(target.text);
-    }
     waiting_.move_to(recipients.route, outbox_.add(message, note, recipients, awaited));
     unsent_ += recipients.count;
     unsent_by_route_[recipients.route] += recipients.count;
@@ -110,10 +106,13 @@ std::uint32_t FanOut::take_next_copy(std::uint32_t record) {
     while (message.next_target->owner == message.except_owner) {
         ++message.next_target;
     }
-    if (message.targets_end - message.next_target > look_ahead) {
-        const Target& ahead = message.next_target[look_ahead];
-        __builtin_prefetch(ahead.text);
-        __builtin_prefetch(ahead.text + ahead.uri_size + ahead.label_size - 1);
+    // A slice's worth at once, since misses overlap only if they are started together.
+    if (message.next_target >= message.fetched_to) {
+        message.fetched_to =
+            message.next_target + std::min<std::ptrdiff_t>(slice, message.targets_end - message.next_target);
+        for (const Target& target : std::span(message.next_target, message.fetched_to)) {
+            __builtin_prefetch(target.text);
+        }
     }
     const std::uint32_t slot = copies_.acquire();
     Copy& copy = copies_[slot];
@@ -169,9 +168,10 @@ bool FanOut::transmit(std::uint32_t slot, const Hop& hop, Millis now) {
     if (room == nullptr) {
         return false;
     }
-    outbox_.write_copy(room, record, *copy.target, hop, transport,
-                       {static_cast<std::uint8_t>(seat_.index), copy.attempt, slot, copy.check});
-    wire_.commit();
+    const std::uint64_t sum =
+        outbox_.write_copy(room, record, *copy.target, hop, transport,
+                           {static_cast<std::uint8_t>(seat_.index), copy.attempt, slot, copy.check});
+    wire_.commit_summed(sum);
     copy.transport = transport;
     copy.needs_transport = false;
     if (transport != Transport::udp) {
@@ -217,6 +217,23 @@ void FanOut::on_timer(std::uint32_t slot, Millis now) {
     timers_.set(slot, std::min(copy.resend_at, copy.give_up_at));
 }
 
+FanOut::Copy* FanOut::copy_named_by(const Branch& branch) {
+    Copy* copy =
+        branch.core == seat_.index && branch.slot < copies_.capacity() ? &copies_[branch.slot] : nullptr;
+    return copy != nullptr && copy->state != State::free && copy->check == branch.check ? copy : nullptr;
+}
+
+bool FanOut::on_plain_success(std::string_view text, Millis now) {
+    const auto branch = read_plain_success(text, hops_.usual_via());
+    const Copy* copy = branch ? copy_named_by(*branch) : nullptr;
+    if (copy == nullptr || copy->attempt != branch->attempt || outbox_[copy->record].awaited) {
+        return false;
+    }
+    NextHops::heard_from(hops_.all()[copy->hop], now);
+    release(branch->slot, Counter::copies_delivered);
+    return true;
+}
+
 void FanOut::on_response(const Message& response, Millis now) {
     const auto branch = branch_of(response);
     const auto cseq = parse_cseq(response.headers.first(Field::cseq));
@@ -235,9 +252,8 @@ void FanOut::on_response(const Message& response, Millis now) {
         }
         return;
     }
-    Copy* copy = branch->slot < copies_.capacity() ? &copies_[branch->slot] : nullptr;
-    if (copy == nullptr || copy->state == State::free || copy->check != branch->check ||
-        cseq->method != "MESSAGE") {
+    Copy* copy = copy_named_by(*branch);
+    if (copy == nullptr || cseq->method != "MESSAGE") {
         counters_.add(Counter::drop_response_unmatched);
         return;
     }
@@ -340,8 +356,20 @@ void FanOut::leave_window(Copy& copy) {
 }
 
 void FanOut::finish(std::uint32_t slot, const Message* response, Counter counter) {
-    Copy& copy = copies_[slot];
+    const Copy& copy = copies_[slot];
     Outbox::Record& record = outbox_[copy.record];
+    if (!is_success(response) && !record.awaited) {
+        observer_.undelivered(outbox_.note(record), *copy.target, response);
+    }
+    if (record.awaited && (is_success(response) || record.unfinished == 1)) {
+        record.awaited = false;
+        observer_.settled(outbox_.note(record), response);
+    }
+    release(slot, counter);
+}
+
+void FanOut::release(std::uint32_t slot, Counter counter) {
+    Copy& copy = copies_[slot];
     leave_window(copy);
     timers_.cancel(slot);
     if (copy.transport != Transport::udp || copy.attempt > 0) {
@@ -350,16 +378,7 @@ void FanOut::finish(std::uint32_t slot, const Message* response, Counter counter
     copy.state = State::free;
     copies_.release(slot);
     counters_.add(counter);
-
-    --record.unfinished;
-    if (!is_success(response) && !record.awaited) {
-        observer_.undelivered(outbox_.note(record), *copy.target, response);
-    }
-    if (record.awaited && (is_success(response) || record.unfinished == 0)) {
-        record.awaited = false;
-        observer_.settled(outbox_.note(record), response);
-    }
-    if (record.unfinished == 0) {
+    if (--outbox_[copy.record].unfinished == 0) {
         outbox_.remove(copy.record);
     }
 }

@@ -10,17 +10,17 @@ namespace {
 // allows in a boundary and senders often leave unquoted.
 constexpr CharSet value_chars = token_chars.with(":[]/=?()#$&^{}|");
 
-std::string_view take_token(std::string_view& text) {
-    const std::string_view token = take(text, token_chars.span(text));
+[[gnu::always_inline]] inline std::string_view take_token(std::string_view& text) {
+    const std::string_view token = take(text, token_chars.long_span(text));
     text = trim_front(text);
     return token;
 }
 
-bool skip_separator(std::string_view& text, char separator) {
+[[gnu::always_inline]] inline bool skip_separator(std::string_view& text, char separator) {
     if (!text.starts_with(separator)) {
         return false;
     }
-    text = trim_front(text.substr(1));
+    text = trim_front({text.data() + 1, text.size() - 1});
     return true;
 }
 
@@ -50,7 +50,7 @@ std::optional<std::string_view> take_name_addr(std::string_view& text) {
     if (!skip(rest, "<")) {
         return std::nullopt;
     }
-    const std::string_view uri = take(rest, rest.find('>'));
+    const std::string_view uri = take(rest, find_any<'>'>(rest));
     if (!skip_separator(rest, '>')) {
         return std::nullopt;
     }
@@ -58,16 +58,14 @@ std::optional<std::string_view> take_name_addr(std::string_view& text) {
     return uri;
 }
 
-}  // namespace
-
-std::optional<Parameter> take_parameter(std::string_view& text) {
+[[gnu::always_inline]] inline std::optional<Parameter> next_parameter(std::string_view& text) {
     std::string_view rest = text;
     if (!skip_separator(rest, ';')) {
         return std::nullopt;
     }
     Parameter parameter{take_token(rest), {}};
     if (skip_separator(rest, '=')) {
-        parameter.value = rest.starts_with('"') ? take_quoted(rest) : take(rest, value_chars.span(rest));
+        parameter.value = rest.starts_with('"') ? take_quoted(rest) : take(rest, value_chars.long_span(rest));
         if (parameter.value.empty()) {
             return std::nullopt;
         }
@@ -79,8 +77,14 @@ std::optional<Parameter> take_parameter(std::string_view& text) {
     return parameter;
 }
 
+}  // namespace
+
+std::optional<Parameter> take_parameter(std::string_view& text) {
+    return next_parameter(text);
+}
+
 std::optional<std::string_view> find_parameter(std::string_view parameters, std::string_view name) {
-    while (const auto parameter = take_parameter(parameters)) {
+    while (const auto parameter = next_parameter(parameters)) {
         if (iequals(parameter->name, name)) {
             return parameter->value;
         }
@@ -100,7 +104,7 @@ std::string_view take_list_item(std::string_view& text) {
             break;
         }
         if (rest.front() == '<') {
-            take(rest, rest.find('>'));
+            take(rest, find_any<'>'>(rest));
         } else if (take_quoted(rest).empty()) {
             take(rest, rest.size());
         }
@@ -110,12 +114,30 @@ std::string_view take_list_item(std::string_view& text) {
     return item;
 }
 
-std::optional<Via> take_via(std::string_view& text) {
-    const std::string_view whole = text;
-    if (take_token(text).empty() || !skip_separator(text, '/') || take_token(text).empty() ||
-        !skip_separator(text, '/')) {
+std::optional<std::string_view> take_feature_tag(std::string_view& text, std::string_view name) {
+    while (!text.empty()) {
+        std::string_view before = trim(take(text, find_any<'=', '"'>(text)));
+        const bool is_value = skip_separator(text, '=');
+        const bool quoted = begins(text, "\"");
+        const std::string_view value = quoted ? take_quoted(text) : take(text, value_chars.long_span(text));
+        if (quoted && value.empty()) {
+            break;
+        }
+        const std::string_view lead = take(before, before.size() - std::min(before.size(), name.size()));
+        if (is_value && iequals(before, name) && trim(lead).ends_with(';')) {
+            return unquoted(value);
+        }
+    }
+    return std::nullopt;
+}
+
+std::optional<Via> take_via(std::string_view& whole) {
+    std::string_view text = whole;
+    if (!skip(text, "SIP/2.0/") && (take_token(text).empty() || !skip_separator(text, '/') ||
+                                    take_token(text).empty() || !skip_separator(text, '/'))) {
         return std::nullopt;
     }
+    text = trim_front(text);
     Via via;
     via.transport = take_token(text);
     via.sent_by.host = take_host(text);
@@ -134,14 +156,17 @@ std::optional<Via> take_via(std::string_view& text) {
     via.head = trim(whole.substr(0, whole.size() - text.size()));
 
     const std::string_view parameters = text;
-    while (const auto parameter = take_parameter(text)) {
+    while (const auto parameter = next_parameter(text)) {
         if (iequals(parameter->name, "branch")) {
             via.branch = parameter->value;
         } else if (iequals(parameter->name, "rport")) {
             via.rport = true;
+        } else if (iequals(parameter->name, "received")) {
+            via.has_received = true;
         }
     }
     via.parameters = parameters.substr(0, parameters.size() - text.size());
+    whole = text;
     return via;
 }
 
@@ -154,22 +179,22 @@ std::optional<Address> parse_address(std::string_view text) {
         address.uri = take(text, find_any<';', ',', '?', ' ', '\t'>(text));
         text = trim_front(text);
     }
-    while (const auto parameter = take_parameter(text)) {
+    while (const auto parameter = next_parameter(text)) {
         if (iequals(parameter->name, "tag")) {
             address.tag = parameter->value;
         }
     }
-    return text.empty() && parse_uri(address.uri) ? std::optional(address) : std::nullopt;
+    return text.empty() && is_uri(address.uri) ? std::optional(address) : std::nullopt;
 }
 
 std::string_view parse_asserted_identity(std::string_view text) {
     std::string_view uri = text;
     if (const auto bracketed = take_name_addr(text)) {
-        while (take_parameter(text)) {
+        while (next_parameter(text)) {
         }
         uri = text.empty() ? *bracketed : std::string_view{};
     }
-    return parse_uri(uri) ? uri : std::string_view{};
+    return is_uri(uri) ? uri : std::string_view{};
 }
 
 std::optional<CSeq> parse_cseq(std::string_view text) {
@@ -181,11 +206,6 @@ std::optional<CSeq> parse_cseq(std::string_view text) {
     return CSeq{*number, method};
 }
 
-bool MediaType::is(std::string_view name) const {
-    return name.size() == type.size() + 1 + subtype.size() && iequals(take(name, type.size()), type) &&
-           skip(name, "/") && iequals(name, subtype);
-}
-
 std::optional<MediaType> parse_media_type(std::string_view text) {
     MediaType media;
     media.type = take_token(text);
@@ -194,7 +214,7 @@ std::optional<MediaType> parse_media_type(std::string_view text) {
     }
     media.subtype = take_token(text);
     media.parameters = text;
-    while (take_parameter(text)) {
+    while (next_parameter(text)) {
     }
     // A semicolon at the end is common enough to let pass.
     return !media.subtype.empty() && (text.empty() || text == ";") ? std::optional(media) : std::nullopt;

@@ -65,11 +65,15 @@ constexpr bool names_have_own_places() {
 }
 static_assert(names_have_own_places());
 
-bool starts_with_blank(std::string_view text) {
-    return !text.empty() && (text.front() == ' ' || text.front() == '\t');
+constexpr bool is_blank(char c) {
+    return c == ' ' || c == '\t';
 }
 
-bool skip_line_end(std::string_view& text) {
+bool starts_with_blank(std::string_view text) {
+    return !text.empty() && is_blank(text.front());
+}
+
+[[gnu::always_inline]] inline bool skip_line_end(std::string_view& text) {
     return skip(text, "\r\n") || skip(text, "\n");
 }
 
@@ -77,7 +81,7 @@ bool skip_line_end(std::string_view& text) {
 std::string_view take_unfolded(std::string_view& text, Writer& scratch, Fault& fault) {
     const std::string_view first = take(text, find_any<'\r', '\n'>(text));
     bool ended = skip_line_end(text);
-    if (text.empty() || (ended && !starts_with_blank(text))) [[likely]] {
+    if (text.empty() || (ended && !starts_with_blank(text))) {
         return first;
     }
     const std::size_t start = scratch.size();
@@ -99,9 +103,7 @@ std::string_view take_unfolded(std::string_view& text, Writer& scratch, Fault& f
     return scratch.view(start);
 }
 
-}  // namespace
-
-Field field_named(std::string_view name) {
+[[gnu::always_inline]] inline Field look_up(std::string_view name) {
     if (name.empty()) {
         return Field::other;
     }
@@ -109,24 +111,35 @@ Field field_named(std::string_view name) {
     return iequals(name, candidate.text) ? candidate.field : Field::other;
 }
 
-Fault Headers::add(std::string_view line) {
-    const std::string_view name = take(line, token_chars.span(line));
+}  // namespace
+
+Field field_named(std::string_view name) {
+    return look_up(name);
+}
+
+[[gnu::always_inline]] inline void Headers::keep(const Header& header) {
+    if (has(header.field)) {
+        repeated_ |= bit(header.field);
+    } else {
+        present_ |= bit(header.field);
+        first_[static_cast<std::size_t>(header.field)] = static_cast<std::uint8_t>(headers_.size());
+    }
+    headers_.push_back(header);
+}
+
+[[gnu::noinline]] Fault Headers::take_any_line(std::string_view& text, Writer& scratch) {
+    Fault fault;
+    std::string_view line = take_unfolded(text, scratch, fault);
+    const std::string_view name = take(line, token_chars.long_span(line));
     line = trim_front(line);
     if (name.empty() || !skip(line, ":")) {
-        return "Malformed header line";
-    }
-    if (headers_.full()) {
-        return "Too many header fields";
-    }
-    const Field field = field_named(name);
-    if (has(field)) {
-        repeated_ |= bit(field);
+        fault.note("Malformed header line");
+    } else if (headers_.full()) {
+        fault.note("Too many header fields");
     } else {
-        present_ |= bit(field);
-        first_[static_cast<std::size_t>(field)] = static_cast<std::uint8_t>(headers_.size());
+        keep({name, trim(line), field_named(name)});
     }
-    headers_.push_back({name, trim(line), field});
-    return {};
+    return fault;
 }
 
 Fault Headers::parse(std::string_view& text, Writer& scratch) {
@@ -134,14 +147,30 @@ Fault Headers::parse(std::string_view& text, Writer& scratch) {
     repeated_ = 0;
     headers_.clear();
     Fault fault;
-    while (!skip_line_end(text)) {
-        if (text.empty()) {
+    // A local view, since the compiler must assume that writing a header changes the caller's.
+    std::string_view rest = text;
+    while (!skip_line_end(rest)) {
+        if (rest.empty()) {
             fault.note("No empty line after the headers");
             break;
         }
-        const std::string_view line = take_unfolded(text, scratch, fault);
-        fault.note(add(line));
+        // Nearly every line is "Name: value" and CRLF, with no continuation.
+        const std::size_t name_size = token_chars.long_span(rest);
+        const std::size_t line_size = find_any<'\r', '\n'>(rest);
+        const char* const line = rest.data();
+        if (name_size > 0 && line_size > name_size + 2 && line_size + 2 < rest.size() &&
+            is_at(line + name_size, ": ") && is_at(line + line_size, "\r\n") &&
+            !is_blank(line[line_size + 2]) && !is_blank(line[name_size + 2]) &&
+            !is_blank(line[line_size - 1]) && !headers_.full()) [[likely]] {
+            keep({{line, name_size}, {line + name_size + 2, line + line_size}, look_up({line, name_size})});
+            rest.remove_prefix(line_size + 2);
+        } else {
+            text = rest;
+            fault.note(take_any_line(text, scratch));
+            rest = text;
+        }
     }
+    text = rest;
     return fault;
 }
 

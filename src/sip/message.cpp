@@ -1,9 +1,16 @@
 #include "mcdatad/sip/message.hpp"
 
+#include "mcdatad/base/scan.hpp"
+
 namespace mcdatad::sip {
 namespace {
 
 bool take_version(std::string_view& line, Message& message) {
+    constexpr std::string_view usual = "SIP/2.0";
+    if (begins(line, usual) && (line.size() == usual.size() || line[usual.size()] == ' ')) {
+        message.version = take(line, usual.size());
+        return true;
+    }
     message.version = take(line, line.find(' '));
     std::string_view rest = message.version;
     return iequals(take(rest, 4), "SIP/") && !take(rest, digits.span(rest)).empty() && skip(rest, ".") &&
@@ -61,15 +68,18 @@ Fault parse_message(std::string_view text, Message& message, Writer& scratch) {
     while (skip(text, "\r\n") || skip(text, "\n")) {
     }
     const std::size_t whole = text.size();
-    std::string_view line = take(text, text.find('\n'));
+    std::string_view line = take(text, find_any<'\n'>(text));
     skip(text, "\n");
     if (line.ends_with('\r')) {
         line.remove_suffix(1);
     }
 
-    message.method = message.request_uri = message.version = message.reason = {};
+    message.method = {};
+    message.request_uri = {};
+    message.version = {};
+    message.reason = {};
     message.status = 0;
-    message.is_response = iequals(line.substr(0, 4), "SIP/");
+    message.is_response = line.size() >= 4 && line[3] == '/' && iequals({line.data(), 3}, "SIP");
     Fault fault = message.is_response ? parse_status_line(line, message) : parse_request_line(line, message);
     fault.note(message.headers.parse(text, scratch));
     fault.note(find_body(text, message));

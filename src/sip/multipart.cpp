@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "mcdatad/base/keyed_hash.hpp"
-#include "mcdatad/base/scan.hpp"
 #include "mcdatad/sip/base64.hpp"
 
 namespace mcdatad::sip {
@@ -18,7 +17,8 @@ struct Delimiter {
 };
 
 // Reads a delimiter line from the start of `line`. A line that only begins like one is content.
-std::optional<Delimiter> read_delimiter(std::string_view line, std::string_view boundary) {
+[[gnu::always_inline]] inline std::optional<Delimiter> read_delimiter(std::string_view line,
+                                                                      std::string_view boundary) {
     static constexpr CharSet transport_padding{" \t"};
     if (!skip(line, "--") || !skip(line, boundary)) {
         return std::nullopt;
@@ -37,12 +37,17 @@ std::optional<Delimiter> read_delimiter(std::string_view line, std::string_view 
 // Finds the next delimiter that follows `line_end`, and cuts `text` to what stands before that line end.
 std::optional<Delimiter> cut_at_delimiter(std::string_view& text, std::string_view boundary,
                                           std::string_view line_end) {
-    for (std::size_t at = 0; (at += find_any<'\n'>(text.substr(at)) + 1) < text.size();) {
-        if (text[at] != '-' || !text.substr(0, at).ends_with(line_end)) {
+    const std::string_view whole = text;
+    for (std::size_t at = 0; at < whole.size();) {
+        const void* found = std::memchr(whole.data() + at, '\n', whole.size() - at);
+        at = found != nullptr ? static_cast<std::size_t>(static_cast<const char*>(found) - whole.data()) + 1
+                              : whole.size();
+        if (at == whole.size() || whole[at] != '-' || at < line_end.size() ||
+            whole[at - line_end.size()] != line_end.front()) {
             continue;
         }
-        if (const auto delimiter = read_delimiter(text.substr(at), boundary)) {
-            text = text.substr(0, at - line_end.size());
+        if (const auto delimiter = read_delimiter(after(whole, at), boundary)) {
+            text = {whole.data(), at - line_end.size()};
             return delimiter;
         }
     }
@@ -80,6 +85,21 @@ Fault add_decoded(Part part, const Headers& headers, Parts& parts, Writer& scrat
     return {};
 }
 
+// Most parts have one header, a Content-Type with no parameters.
+bool add_plain_part(std::string_view text, Parts& parts) {
+    if (parts.full() || !skip(text, "Content-Type: ")) {
+        return false;
+    }
+    const char* const value = text.data();
+    const std::string_view type = take(text, token_chars.long_span(text));
+    const std::string_view subtype = skip(text, "/") ? take(text, token_chars.long_span(text)) : "";
+    if (type.empty() || subtype.empty() || !skip(text, "\r\n\r\n")) {
+        return false;
+    }
+    parts.push_back({{value, subtype.end()}, {type, subtype, {}}, {}, {}, text});
+    return true;
+}
+
 // `text` runs from after one delimiter line to before the next one's line end, which directly follows it.
 Fault add_part(std::string_view text, std::string_view line_end, Parts& parts, Writer& scratch) {
     // A part with no content shares its empty line with the delimiter.
@@ -112,7 +132,8 @@ Fault split(std::string_view body, std::string_view boundary, Parts& parts, Writ
         if (!delimiter) {
             return "Multipart body is not closed";
         }
-        if (const Fault fault = add_part(text, line_end, parts, scratch)) {
+        if (const Fault fault =
+                add_plain_part(text, parts) ? Fault{} : add_part(text, line_end, parts, scratch)) {
             return fault;
         }
     }

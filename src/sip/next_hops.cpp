@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "mcdatad/base/checksum.hpp"
 #include "mcdatad/base/limits.hpp"
 #include "mcdatad/base/text.hpp"
 
@@ -22,19 +23,30 @@ void write_uri(Writer& out, const Endpoint& endpoint) {
     (out << (v4 ? ":" : "]:")).decimal(endpoint.port);
 }
 
+std::string via_start(const Settings& settings, std::uint8_t local, Transport transport) {
+    constexpr std::array names{"UDP", "TCP", "TLS"};
+    const Endpoint sent_by{settings.addresses[local].address,
+                           transport == Transport::tls ? settings.tls_port : settings.port};
+    return fmt::format("SIP/2.0/{} {};branch=", names[static_cast<std::size_t>(transport)],
+                       sent_by.to_string());
+}
+
+SummedText summed(const std::string& text) {
+    return {text, sum_words(text)};
+}
+
 Hop make_hop(const NextHop& configured, const Settings& settings) {
     Hop hop;
     hop.endpoint = configured.endpoint;
     hop.transport = configured.transport;
     hop.local = source_for(settings.addresses, hop.endpoint.address).value();
-    const auto via = [&](std::string_view transport, std::uint16_t port) {
-        const Endpoint sent_by{settings.addresses[hop.local].address, port};
-        return fmt::format(" SIP/2.0\r\nVia: SIP/2.0/{} {};branch={}", transport, sent_by.to_string(),
-                           magic_cookie);
-    };
-    hop.before_branch = {via("UDP", settings.port), via("TCP", settings.port), via("TLS", settings.tls_port)};
+    for (const Transport transport : {Transport::udp, Transport::tcp, Transport::tls}) {
+        hop.peers[static_cast<std::size_t>(transport)] = {hop.endpoint, transport, hop.local};
+        hop.before_branch[static_cast<std::size_t>(transport)] = summed(
+            fmt::format(" SIP/2.0\r\nVia: {}{}", via_start(settings, hop.local, transport), magic_cookie));
+    }
     hop.after_branch =
-        (configured.route.empty() ? "" : "\r\nRoute: <" + configured.route + '>') + "\r\nTo: <";
+        summed((configured.route.empty() ? "" : "\r\nRoute: <" + configured.route + '>') + "\r\nTo: <");
     return hop;
 }
 
@@ -58,6 +70,7 @@ NextHops::NextHops(const Settings& settings, Seat seat, Wire& wire, Counters& co
         }
         routes_.push_back(std::span(hops_).subspan(first));
     }
+    usual_via_ = via_start(settings, hops_.front().local, Transport::udp);
 }
 
 Millis NextHops::rest_left(std::uint8_t route, Millis now) const {
@@ -109,15 +122,15 @@ Hop* NextHops::probed_by(const Branch& branch) {
 void NextHops::probe(const Hop& hop) {
     const Transport transport = hop.transport.value_or(Transport::udp);
     const std::uint64_t check = probe_check(hop, round_);
-    std::array<char, Branch::text_size> branch{};
-    Branch{static_cast<std::uint8_t>(seat_.index), Branch::probe_attempt, hop.index, check}.write(
-        branch.data());
+    const auto branch =
+        Branch{static_cast<std::uint8_t>(seat_.index), Branch::probe_attempt, hop.index, check}.text();
 
     std::array<char, 1024 + limits::uri_bytes> buffer{};
     Writer out(buffer);
     write_uri(out << "OPTIONS ", hop.endpoint);
-    out << hop.before_branch[static_cast<std::size_t>(transport)]
-        << std::string_view(branch.data(), branch.size());
+    out << hop.before_branch[static_cast<std::size_t>(transport)].text
+        << std::string_view(branch.place.data(), branch.place.size())
+        << std::string_view(branch.check.data(), branch.check.size());
     write_uri(out << "\r\nTo: <", hop.endpoint);
     write_uri(out << ">\r\nFrom: <", {settings_.addresses[hop.local].address, settings_.port});
     (out << ">;tag=").hex(check, 8) << "\r\nCall-ID: ";

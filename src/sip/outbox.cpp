@@ -1,5 +1,6 @@
 #include "mcdatad/sip/outbox.hpp"
 
+#include "mcdatad/base/checksum.hpp"
 #include "mcdatad/base/limits.hpp"
 
 namespace mcdatad::sip {
@@ -17,11 +18,6 @@ static_assert(Template::max_size + 9 * limits::uri_bytes + 512 <= limits::messag
 
 constexpr std::size_t largest_text = Template::max_size + limits::message_bytes + 1024;
 
-char* put(char* out, std::string_view text) {
-    std::memcpy(out, text.data(), text.size());
-    return out + text.size();
-}
-
 std::size_t body_size(const Outbox::Record& record, const Target& target) {
     return record.note_at - record.body_at + target.label_size;
 }
@@ -29,6 +25,37 @@ std::size_t body_size(const Outbox::Record& record, const Target& target) {
 std::size_t digit_count(std::size_t size) {
     return 1U + (size >= 10) + (size >= 100) + (size >= 1000) + (size >= 10000);
 }
+
+// Writes pieces one after another and adds up their sums, so that nothing written is read back.
+class SummingWriter {
+public:
+    explicit SummingWriter(char* start) : start_(start), end_(start) {}
+
+    char* end() const { return end_; }
+    std::uint64_t sum() const { return sum_; }
+
+    void added(char* new_end, std::uint64_t sum) {
+        sum_ += sum_at(static_cast<std::size_t>(end_ - start_), sum);
+        end_ = new_end;
+    }
+    [[gnu::always_inline]] void add(std::string_view text, std::uint64_t sum) { added(put(end_, text), sum); }
+    [[gnu::always_inline]] void add(std::string_view text) { add(text, sum_short(text)); }
+
+    void add_decimal(std::size_t value) {
+        const std::size_t count = digit_count(value);
+        std::uint64_t sum = 0;
+        for (std::size_t at = count; at-- > 0; value /= 10) {
+            end_[at] = static_cast<char>('0' + value % 10);
+            sum += sum_at(at, '0' + value % 10);
+        }
+        added(end_ + count, sum);
+    }
+
+private:
+    char* start_;
+    char* end_;
+    std::uint64_t sum_ = 0;
+};
 
 }  // namespace
 
@@ -47,10 +74,13 @@ std::uint32_t Outbox::add(const Template& message, std::string_view note, const 
         .label_at = static_cast<std::uint32_t>(message.label_at),
         .note_at = static_cast<std::uint32_t>(message.text.size()),
         .next_target = recipients.targets.data(),
+        .fetched_to = recipients.targets.data(),
         .targets_end = recipients.targets.data() + recipients.targets.size(),
         .except_owner = recipients.except_owner,
         .unsent = recipients.count,
         .unfinished = recipients.count,
+        .sum_before_label = fold(sum_words(message.text.substr(0, message.label_at))),
+        .sum_after_label = fold(sum_words(message.text.substr(message.label_at))),
         .route = recipients.route,
         .awaited = awaited,
     };
@@ -69,32 +99,42 @@ std::string_view Outbox::note(const Record& record) {
 std::size_t Outbox::copy_size(const Record& record, const Target& target, const Hop& hop,
                               Transport transport) {
     return fixed_size + std::size_t{2} * target.uri_size +
-           hop.before_branch[static_cast<std::size_t>(transport)].size() + hop.after_branch.size() +
+           hop.before_branch[static_cast<std::size_t>(transport)].text.size() + hop.after_branch.text.size() +
            digit_count(body_size(record, target)) + record.note_at + target.label_size;
 }
 
-void Outbox::write_copy(char* out, const Record& record, const Target& target, const Hop& hop,
-                        Transport transport, const Branch& branch) const {
-    std::array<char, Branch::text_size> token;
-    branch.write(token.data());
-    const std::string_view token_text(token.data(), token.size());
+std::uint64_t Outbox::write_copy(char* out, const Record& record, const Target& target, const Hop& hop,
+                                 Transport transport, const Branch& branch) const {
+    // Read before the first write, which the compiler must assume to change them.
+    const Record shared = record;
+    const std::string_view uri = target.uri();
+    const std::string_view label = target.label();
     const std::size_t length = body_size(record, target);
+    const SummedText& before_branch = hop.before_branch[static_cast<std::size_t>(transport)];
+    const std::uint64_t uri_sum = sum_short(uri);
+    const Branch::Text token = branch.text();
+    const std::string_view place(token.place.data(), token.place.size());
+    const std::string_view check(token.check.data(), token.check.size());
+    const std::uint64_t check_sum = sum_short(check);
 
-    out = put(out, before_uri);
-    out = put(out, target.uri());
-    out = put(out, hop.before_branch[static_cast<std::size_t>(transport)]);
-    out = put(out, token_text);
-    out = put(out, hop.after_branch);
-    out = put(out, target.uri());
-    out = put(out, before_call_id);
+    SummingWriter copy(out);
+    copy.add(before_uri);
+    copy.add(uri, uri_sum);
+    copy.add(before_branch.text, before_branch.sum);
+    copy.add(place);
+    copy.add(check, check_sum);
+    copy.add(hop.after_branch.text, hop.after_branch.sum);
+    copy.add(uri, uri_sum);
+    copy.add(before_call_id);
     // The check value is random and the same for every attempt, as a Call-ID must be.
-    out = put(out, token_text.substr(Branch::text_size - Branch::check_size));
-    out = put(out, before_length);
-    out = std::to_chars(out, out + digit_count(length), length).ptr;
-    out = put(out, line_end);
-    out = texts_.copy(record.text, 0, record.label_at, out);
-    out = put(out, target.label());
-    texts_.copy(record.text, record.label_at, record.note_at, out);
+    copy.add(check, check_sum);
+    copy.add(before_length);
+    copy.add_decimal(length);
+    copy.add(line_end);
+    copy.added(texts_.copy(shared.text, 0, shared.label_at, copy.end()), shared.sum_before_label);
+    copy.add(label);
+    copy.added(texts_.copy(shared.text, shared.label_at, shared.note_at, copy.end()), shared.sum_after_label);
+    return copy.sum();
 }
 
 }  // namespace mcdatad::sip

@@ -6,6 +6,9 @@ namespace {
 void write_top_via(Writer& out, std::string_view line, const Via& via, const Endpoint& source) {
     out << "Via: " << via.head;
     std::string_view parameters = via.parameters;
+    if (!via.rport && !via.has_received) {
+        out << trim(take(parameters, parameters.size()));
+    }
     while (const auto parameter = take_parameter(parameters)) {
         if (!iequals(parameter->name, "received") && !iequals(parameter->name, "rport")) {
             out << ';' << parameter->name << (parameter->value.empty() ? "" : "=") << parameter->value;
@@ -14,15 +17,20 @@ void write_top_via(Writer& out, std::string_view line, const Via& via, const End
     if (via.rport) {
         (out << ";rport=").decimal(source.port);
     }
-    if (via.rport || IpAddress::parse(via.sent_by.host) != source.address) {
-        source.address.write(out << ";received=");
+    std::array<char, 64> buffer;
+    Writer address(buffer);
+    source.address.write(address);
+    if (via.rport ||
+        (!same(via.sent_by.host, address.view()) && IpAddress::parse(via.sent_by.host) != source.address)) {
+        out << ";received=" << address.view();
     }
     // The rest keeps the white space before it, or in a malformed line it would run into the last value.
     const std::string_view last = via.parameters.empty() ? via.head : trim(via.parameters);
     out << line.substr(static_cast<std::size_t>(last.data() + last.size() - line.data())) << "\r\n";
 }
 
-void echo_first(Writer& out, const Headers& headers, Field field, std::string_view name) {
+[[gnu::always_inline]] inline void echo_first(Writer& out, const Headers& headers, Field field,
+                                              std::string_view name) {
     if (headers.has(field)) {
         out << name << headers.first(field) << "\r\n";
     }

@@ -19,11 +19,12 @@ RequestKey ServerTransactions::key_of(const Message& message, const Request& req
     }
     key.request = SipHash::of_text(secret_, scratch.view(start));
 
+    // This only tells apart the few paths of one request, so it needs no key.
     start = scratch.size();
     (scratch << request.via->branch << '\n'
              << request.via->sent_by.host << '\n')
         .decimal(request.via->sent_by.port.value_or(0));
-    key.path = static_cast<std::uint32_t>(SipHash::of_text(secret_, scratch.view(start))[0]);
+    key.path = static_cast<std::uint32_t>(std::hash<std::string_view>()(scratch.view(start)));
     return key;
 }
 

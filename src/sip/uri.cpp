@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "mcdatad/base/address.hpp"
+#include "mcdatad/base/scan.hpp"
 #include "mcdatad/base/small_list.hpp"
 #include "mcdatad/base/text.hpp"
 #include "mcdatad/base/writer.hpp"
@@ -26,10 +27,10 @@ bool starts_with_escape(std::string_view text) {
 }
 
 std::string_view take_escaped(std::string_view& text, const CharSet& allowed) {
-    std::size_t length = allowed.span(text);
+    std::size_t length = allowed.long_span(text);
     while (starts_with_escape(text.substr(length))) {
         length += 3;
-        length += allowed.span(text.substr(length));
+        length += allowed.long_span(text.substr(length));
     }
     return take(text, length);
 }
@@ -43,7 +44,7 @@ bool parse_user_info(std::string_view text, Uri& uri) {
 }
 
 bool parse_sip_parts(std::string_view text, Uri& uri) {
-    if (const std::size_t at = text.find('@'); at != std::string_view::npos) {
+    if (const std::size_t at = find_any<'@'>(text); at < text.size()) {
         if (!parse_user_info(take(text, at), uri)) {
             return false;
         }
@@ -196,7 +197,7 @@ bool write_tel_key(Writer& out, std::string_view text) {
 
 // Nearly every identity is a plain sip:user@host, which is its own key.
 bool is_own_key(std::string_view text) {
-    return skip(text, "sip:") && !take(text, user_chars.span(text)).empty() && skip(text, "@") &&
+    return skip(text, "sip:") && !take(text, user_chars.long_span(text)).empty() && skip(text, "@") &&
            !text.empty() && key_host_chars.covers(text);
 }
 
@@ -204,7 +205,7 @@ bool is_own_key(std::string_view text) {
 
 std::string_view take_host(std::string_view& text) {
     if (!text.starts_with('[')) {
-        return take(text, host_chars.span(text));
+        return take(text, host_chars.long_span(text));
     }
     const std::size_t close = text.find(']');
     if (close == std::string_view::npos || !IpAddress::parse(text.substr(0, close + 1))) {
@@ -231,6 +232,10 @@ std::optional<Uri> parse_uri(std::string_view text) {
     const bool valid =
         uri.is_sip() ? parse_sip_parts(text, uri) : take_escaped(text, opaque_chars) == uri.opaque;
     return valid ? std::optional(uri) : std::nullopt;
+}
+
+bool is_uri(std::string_view text) {
+    return is_own_key(text) || parse_uri(text);
 }
 
 std::string_view uri_key(std::string_view text, UriKeyBuffer& buffer) {

@@ -1,6 +1,6 @@
 // A SIP message, its request fields, its steering and the response to it.
 #include "mcdatad/service/steering.hpp"
-#include "mcdatad/sip/branch.hpp"
+#include "mcdatad/sip/plain_success.hpp"
 #include "mcdatad/sip/response.hpp"
 #include "target.hpp"
 
@@ -19,6 +19,10 @@ void check_views(std::string_view input, const sip::Message& message, const Writ
     for (const sip::Header& header : message.headers.all()) {
         require(lies_in(header.value, input) || lies_in(header.value, scratch.view()), "a value is a view");
         require(header.value.find_first_of("\r\n") == std::string_view::npos, "a value is one line");
+        for (std::string_view tags = header.value;
+             const auto value = sip::take_feature_tag(tags, "+g.3gpp.icsi-ref");) {
+            require(lies_in(*value, header.value), "a feature tag is a view");
+        }
         for (std::string_view list = header.value; !list.empty();) {
             require(lies_in(sip::parse_asserted_identity(sip::take_list_item(list)), header.value),
                     "an identity is a view");
@@ -32,6 +36,19 @@ void check_response_steering(const sip::Message& message, unsigned owner) {
     if (const auto branch = via ? sip::Branch::parse(via->branch) : std::nullopt) {
         require_equal(owner, std::min<unsigned>(branch->core, workers), "the response's owner");
     }
+}
+
+void check_plain_success(std::string_view input, const sip::Message& message, Fault fault) {
+    const auto branch = sip::read_plain_success(input, "SIP/2.0/UDP 192.0.2.1:5060;branch=");
+    if (!branch) {
+        return;
+    }
+    require_sound(fault, "a plain success");
+    std::string_view line = message.headers.first(sip::Field::via);
+    require_equal(sip::Branch::parse(sip::take_via(line).value().branch).value().check, branch->check,
+                  "its branch");
+    require(line.empty() && !message.headers.repeats(sip::Field::via), "it has one Via");
+    require_equal(message.headers.first(sip::Field::cseq), "1 MESSAGE", "its CSeq");
 }
 
 void check_answer(const sip::Message& message, const sip::Request& request, bool sound) {
@@ -69,6 +86,7 @@ void check_input(std::string_view input) {
     sip::Message message;
     Fault fault = sip::parse_message(input, message, scratch);
     check_views(input, message, scratch);
+    check_plain_success(input, message, fault);
     const unsigned owner = service::owner_of(input, workers, workers);
     if (message.is_response) {
         if (!fault) {

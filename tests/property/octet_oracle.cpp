@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <vector>
 
+#include "mcdatad/base/checksum.hpp"
 #include "mcdatad/codec/binary_messages.hpp"
-#include "mcdatad/datapath/checksum.hpp"
 #include "mcdatad/datapath/reassembler.hpp"
 #include "mcdatad/sip/base64.hpp"
 #include "require.hpp"
@@ -157,7 +157,7 @@ std::uint16_t plain_sum(std::string_view bytes) {
 }
 
 void check_sum(std::string_view bytes) {
-    require_equal(be16toh(datapath::fold(datapath::sum_words(bytes))), plain_sum(bytes), "the sum");
+    require_equal(be16toh(fold(sum_words(bytes))), plain_sum(bytes), "the sum");
 }
 
 std::optional<std::string> PlainReassembly::add(std::size_t offset, std::string_view bytes, bool more) {

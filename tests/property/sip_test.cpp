@@ -341,8 +341,9 @@ TEST(SteeringProperty, AResponseGoesToTheCoreInItsTopBranch) {
     EXPECT_TRUE(holds([] {
         const sip::Branch branch{.core = static_cast<std::uint8_t>(below(limits::workers)),
                                  .check = below(SIZE_MAX)};
-        std::string value(sip::Branch::text_size, ' ');
-        branch.write(value.data());
+        const sip::Branch::Text text = branch.text();
+        const std::string value =
+            std::string(text.place.data(), text.place.size()).append(text.check.data(), text.check.size());
         const Ours ours(shown(message_with("SIP/2.0 200 OK", "z9hG4bK" + value, token())));
         const auto workers = static_cast<unsigned>(1 + below(limits::workers));
         require_equal(service::owner_of(ours.text, workers, 99), branch.core < workers ? branch.core : 99U,

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <cstdint>
+#include <stdexcept>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "mcdatad/base/checksum.hpp"
 #include "mcdatad/sip/wire.hpp"
 
 namespace mcdatad::testing_support {
@@ -47,6 +49,13 @@ public:
         return claimed_.text.data();
     }
     void commit() override { sent_.push_back(claimed_); }
+
+    void commit_summed(std::uint64_t sum) override {
+        if (fold(sum) != fold(sum_words(claimed_.text))) {
+            throw std::logic_error("wrong sum for " + claimed_.text);
+        }
+        commit();
+    }
 
     std::vector<Sent> take() { return std::exchange(sent_, {}); }
 

@@ -19,10 +19,12 @@ public:
 
     // From 4 or 16 bytes in network order.
     static IpAddress from_v4(const void* bytes) {
-        IpAddress address;
-        std::memcpy(address.bytes_.data(), v4_prefix.data(), v4_prefix.size());
-        std::memcpy(address.bytes_.data() + v4_prefix.size(), bytes, 4);
-        return address;
+        // Stored whole, since a load that spans several recent stores stalls.
+        std::uint32_t word = 0;
+        std::memcpy(&word, bytes, sizeof word);
+        using Words = std::uint32_t __attribute__((vector_size(16)));
+        const Words mapped{0, 0, 0xffff0000U, word};
+        return from_v6(&mapped);
     }
     static IpAddress from_v6(const void* bytes) {
         IpAddress address;

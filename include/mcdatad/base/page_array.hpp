@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <memory_resource>
 #include <type_traits>
 
 namespace mcdatad {
@@ -9,6 +10,9 @@ namespace mcdatad {
 // every page, which places them on its NUMA node. Throws std::system_error.
 void* map_pages(std::size_t bytes);
 void unmap_pages(void* pages, std::size_t bytes);
+
+// For large tables that workers read at random, where small pages would add a TLB miss to each cache miss.
+std::pmr::memory_resource* huge_page_memory();
 
 // A fixed table whose elements start as zero bytes and never cause a page fault afterwards.
 template <typename T>

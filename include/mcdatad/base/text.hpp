@@ -1,93 +1,60 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
 
+#include "mcdatad/base/bytes.hpp"
+#include "mcdatad/base/char_set.hpp"
+
 namespace mcdatad {
-
-// A set of bytes with a one-load membership test.
-class CharSet {
-public:
-    constexpr explicit CharSet(std::string_view members) { add(members); }
-
-    constexpr CharSet with(std::string_view members) const {
-        CharSet wider = *this;
-        wider.add(members);
-        return wider;
-    }
-    constexpr bool has(char c) const { return table_[static_cast<unsigned char>(c)]; }
-
-    // The length of the longest prefix of `text` made of members.
-    constexpr std::size_t span(std::string_view text) const {
-        std::size_t length = 0;
-        while (length < text.size() && has(text[length])) {
-            ++length;
-        }
-        return length;
-    }
-    constexpr bool covers(std::string_view text) const { return span(text) == text.size(); }
-
-private:
-    constexpr void add(std::string_view members) {
-        for (const char c : members) {
-            table_[static_cast<unsigned char>(c)] = true;
-        }
-    }
-
-    std::array<bool, 256> table_{};
-};
-
-inline constexpr CharSet digits{"0123456789"};
-inline constexpr CharSet letters{"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"};
-inline constexpr CharSet alphanumerics = letters.with("0123456789");
-inline constexpr CharSet whitespace{" \t\r\n"};
 
 constexpr char to_lower(char c) {
     return c >= 'A' && c <= 'Z' ? static_cast<char>(c + ('a' - 'A')) : c;
 }
 
-// Equality that ignores ASCII case.
-constexpr bool iequals(std::string_view a, std::string_view b) {
-    if (a.size() != b.size()) {
-        return false;
-    }
-    if (a == b) {
-        return true;
-    }
-    for (std::size_t i = 0; i < a.size(); ++i) {
-        if (to_lower(a[i]) != to_lower(b[i])) {
-            return false;
-        }
-    }
-    return true;
+[[gnu::noinline]] inline bool same_folded(std::string_view a, std::string_view b) {
+    return std::ranges::equal(a, b, {}, to_lower, to_lower);
 }
 
-constexpr std::string_view trim_front(std::string_view text) {
-    text.remove_prefix(whitespace.span(text));
+// Equality that ignores ASCII case.
+[[gnu::always_inline]] inline bool iequals(std::string_view a, std::string_view b) {
+    return a.size() == b.size() && (is_at(a.data(), b) || same_folded(a, b));
+}
+
+[[gnu::always_inline]] constexpr std::string_view trim_front(std::string_view text) {
+    while (!text.empty() && whitespace.has(text.front())) [[unlikely]] {
+        text.remove_prefix(1);
+    }
     return text;
 }
 
-constexpr std::string_view trim(std::string_view text) {
+[[gnu::always_inline]] constexpr std::string_view trim(std::string_view text) {
     text = trim_front(text);
-    while (!text.empty() && whitespace.has(text.back())) {
+    while (!text.empty() && whitespace.has(text.back())) [[unlikely]] {
         text.remove_suffix(1);
     }
     return text;
 }
 
 // Removes the first `length` bytes from `text` and returns them.
-constexpr std::string_view take(std::string_view& text, std::size_t length) {
-    const std::string_view front = text.substr(0, length);
+[[gnu::always_inline]] constexpr std::string_view take(std::string_view& text, std::size_t length) {
+    const std::string_view front(text.data(), std::min(length, text.size()));
     text.remove_prefix(front.size());
     return front;
 }
 
+// `text` from `offset`, which is within it, onwards.
+[[gnu::always_inline]] constexpr std::string_view after(std::string_view text, std::size_t offset) {
+    return {text.data() + offset, text.size() - offset};
+}
+
 // Removes `prefix` from `text` if it is there.
-constexpr bool skip(std::string_view& text, std::string_view prefix) {
-    if (!text.starts_with(prefix)) {
+[[gnu::always_inline]] inline bool skip(std::string_view& text, std::string_view prefix) {
+    if (!begins(text, prefix)) {
         return false;
     }
     text.remove_prefix(prefix.size());

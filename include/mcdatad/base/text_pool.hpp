@@ -5,6 +5,7 @@
 #include <cstring>
 #include <string_view>
 
+#include "mcdatad/base/bytes.hpp"
 #include "mcdatad/base/slot_pool.hpp"
 
 namespace mcdatad {
@@ -38,7 +39,7 @@ public:
                     block = link = blocks_.acquire();
                 }
                 const std::size_t length = std::min(piece.size(), block_bytes - used);
-                copy_bytes(blocks_[block].data() + used, piece.data(), length);
+                put(blocks_[block].data() + used, {piece.data(), length});
                 piece.remove_prefix(length);
                 text.size += static_cast<std::uint32_t>(length);
             }
@@ -62,8 +63,7 @@ public:
                 block = next_[block];
             }
             const std::size_t length = std::min(left, block_bytes - from);
-            copy_bytes(out, blocks_[block].data() + from, length);
-            out += length;
+            out = put(out, {blocks_[block].data() + from, length});
             from += length;
             left -= length;
         }
@@ -71,12 +71,6 @@ public:
     }
 
 private:
-    // Hides the bound on `length`, from which GCC would choose a slow `rep movs` over the C library's SIMD.
-    static void copy_bytes(char* out, const char* in, std::size_t length) {
-        asm("" : "+r"(length));
-        std::memcpy(out, in, length);
-    }
-
     SlotPool<std::array<char, block_bytes>> blocks_;
     PageArray<std::uint32_t> next_;
 };

@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "mcdatad/base/bytes.hpp"
+
 namespace mcdatad {
 
 // Appends text to a buffer that it does not own. What does not fit is left out and remembered, so that a
@@ -15,28 +17,43 @@ class Writer {
 public:
     explicit Writer(std::span<char> buffer) : buffer_(buffer) {}
 
-    Writer& operator<<(std::string_view text) {
+    [[gnu::always_inline]] Writer& operator<<(std::string_view text) {
         if (text.size() > buffer_.size() - size_) {
             overflowed_ = true;
-        } else if (!text.empty()) {
-            std::memcpy(buffer_.data() + size_, text.data(), text.size());
-            size_ += text.size();
+        } else {
+            const std::size_t end = size_ + text.size();
+            put(buffer_.data() + size_, text);
+            size_ = end;
         }
         return *this;
     }
-    Writer& operator<<(char c) { return *this << std::string_view(&c, 1); }
+    Writer& operator<<(char c) {
+        if (size_ == buffer_.size()) {
+            overflowed_ = true;
+        } else {
+            buffer_[size_++] = c;
+        }
+        return *this;
+    }
 
     Writer& decimal(std::uint64_t value) {
-        char text[20];
-        return *this << std::string_view(text, std::to_chars(text, text + sizeof text, value).ptr);
-    }
-
-    // The low `width` hexadecimal digits of `value`.
-    Writer& hex(std::uint64_t value, unsigned width) {
-        while (width-- > 0) {
-            *this << "0123456789abcdef"[(value >> (4 * width)) & 15U];
+        char* const end = buffer_.data() + buffer_.size();
+        const auto [written, error] = std::to_chars(buffer_.data() + size_, end, value);
+        if (error == std::errc{}) {
+            size_ = static_cast<std::size_t>(written - buffer_.data());
+        } else {
+            overflowed_ = true;
         }
         return *this;
+    }
+
+    // The low `width` hexadecimal digits of `value`, at most 16.
+    Writer& hex(std::uint64_t value, unsigned width) {
+        char text[16];
+        for (unsigned at = width; at-- > 0; value >>= 4U) {
+            text[at] = "0123456789abcdef"[value & 15U];
+        }
+        return *this << std::string_view(text, width);
     }
 
     std::size_t size() const { return size_; }

@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "mcdatad/base/address.hpp"
+#include "mcdatad/base/checksum.hpp"
 
 // What reading and writing Ethernet, IP and UDP share.
 namespace mcdatad::datapath {
@@ -36,6 +37,10 @@ inline void store_be16(char* at, std::size_t value) {
 
 // The sum of the pseudo-header of RFC 768 or RFC 8200 8.1. An IPv4 address's mapped form adds 0xffff, which
 // is zero in this arithmetic, so one formula serves both.
-std::uint64_t pseudo_header_sum(const IpAddress& a, const IpAddress& b, std::size_t udp_length);
+inline std::uint64_t pseudo_header_sum(const IpAddress& a, const IpAddress& b, std::size_t udp_length) {
+    constexpr std::uint16_t udp_protocol = 17;
+    return sum_fixed<16>(a.mapped().data()) + sum_fixed<16>(b.mapped().data()) +
+           __builtin_bswap16(udp_protocol) + __builtin_bswap16(static_cast<std::uint16_t>(udp_length));
+}
 
 }  // namespace mcdatad::datapath

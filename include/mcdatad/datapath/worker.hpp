@@ -27,6 +27,7 @@ public:
 private:
     char* claim(const Peer& to, std::size_t size, Use use) override;
     void commit() override;
+    void commit_summed(std::uint64_t sum) override;
     void on_datagram(std::string_view message, const Peer& source, Millis now) override;
     void warn(std::string_view line) override;
     bool read_mail(Millis now);

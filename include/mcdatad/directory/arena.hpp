@@ -8,12 +8,20 @@
 #include <type_traits>
 #include <vector>
 
+#include "mcdatad/base/page_array.hpp"
+
 namespace mcdatad::directory {
 
 // Keeps copies side by side in the order they were made, and frees them all at once.
 class Arena {
 public:
     std::string_view keep(std::string_view text) { return {copy(std::span(text)).data(), text.size()}; }
+
+    // From the start of a cache line, so that a short text takes one miss.
+    std::string_view keep_on_own_line(std::string_view text) {
+        auto* first = static_cast<char*>(memory_.allocate(text.size(), 64));
+        return {first, text.copy(first, text.size())};
+    }
 
     template <typename T, typename Allocator>
     std::span<const T> keep(const std::vector<T, Allocator>& items) {
@@ -34,7 +42,7 @@ private:
         return {first, items.size()};
     }
 
-    std::pmr::monotonic_buffer_resource memory_;
+    std::pmr::monotonic_buffer_resource memory_{huge_page_memory()};
 };
 
 }  // namespace mcdatad::directory

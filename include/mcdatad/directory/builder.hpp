@@ -1,5 +1,7 @@
 #pragma once
 
+#include <absl/container/flat_hash_map.h>
+
 #include <cstdint>
 #include <memory_resource>
 #include <optional>
@@ -87,6 +89,8 @@ private:
     Arena drafts_;  // freed whole, so that loading leaves no holes in the heap
     std::vector<UserDraft> users_;
     std::vector<GroupDraft> groups_;
+    using KeyIndex = absl::flat_hash_map<std::string_view, std::uint32_t, KeyHash>;
+    KeyIndex groups_by_id_;
     KeyIndex users_by_id_;
     KeyIndex users_by_public_identity_;
     Scratch label_;

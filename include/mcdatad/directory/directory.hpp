@@ -77,7 +77,26 @@ struct User {
 // A site, ready for the workers: immutable, and read without locks or allocation. Look-ups take URI keys
 // (sip::uri_key) and give null for what is unknown.
 class Directory {
+    struct Tables;
+
 public:
+    // Fetches into cache what a request's look-ups will read. It changes no result. Cache and TLB misses
+    // overlap only if they are started together, so each of the two steps starts all that it can.
+    class Lookahead {
+    public:
+        // The first step. `addressee` is a group or a user.
+        Lookahead(const Directory& directory, std::string_view public_identity, std::string_view addressee,
+                  bool is_group);
+        // The second, some time later. Gives the likely index of the user with the public identity.
+        std::uint32_t advance() const;
+
+    private:
+        const Tables& tables_;
+        std::size_t sender_hash_;
+        std::size_t addressee_hash_;
+        bool is_group_;
+    };
+
     // Reads a site folder. Throws InputError, and adds to `warnings` what is odd but harmless.
     static Directory load(const std::filesystem::path& folder, std::vector<RemoteFunction> remotes,
                           std::vector<std::string>& warnings);
@@ -96,7 +115,6 @@ public:
     const Group* group(std::string_view group_id) const;
 
 private:
-    struct Tables;
     explicit Directory(std::unique_ptr<Tables> tables);
 
     std::unique_ptr<Tables> tables_;

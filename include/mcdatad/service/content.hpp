@@ -36,7 +36,7 @@ struct Content {
 
 class ContentReader {
 public:
-    // Reads as much as classification needs. `content` lasts as long as `message`, and until the next call.
+    // Reads the parts and their XML. `content` lasts as long as `message`, and until the next call.
     Fault read(const sip::Message& message, classify::Role role, bool believe_identity, Content& content);
     // Reads the rest of a standalone SDS.
     Fault read_sds(Content& content);

@@ -36,10 +36,17 @@ private:
         Peer reply_to;
     };
 
+    // What a MESSAGE turns out to be; its bodies are in `content_`.
+    struct Reading {
+        Fault fault = {};
+        Role role = {};
+        std::optional<classify::Class> kind = {};
+    };
+
     void on_request(Fault fault, const Peer& source);
     void on_message(const Peer& source);
-    // Nothing if the request has been answered already.
-    std::optional<sip::Outcome> serve(const Peer& source);
+    Reading read(const Peer& source);
+    sip::Outcome serve(const Reading& reading);
     sip::Outcome carry_out(const Plan& plan, Role entry);
     std::optional<sip::Outcome> refuse_for_load(const Plan& plan, std::size_t bytes_each);
     sip::Outcome overloaded(Counter cause, Millis wait = 0);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <string_view>
@@ -21,7 +22,11 @@ struct Branch {
     std::uint32_t slot = 0;
     std::uint64_t check = 0;
 
-    void write(char* out) const;
+    struct Text {
+        std::array<char, text_size - check_size> place;
+        std::array<char, check_size> check;
+    };
+    Text text() const;
     // From the parameter's whole value.
     static std::optional<Branch> parse(std::string_view text);
 };

@@ -39,6 +39,8 @@ public:
     // recipient.
     void send(const Template& message, std::string_view note, const Recipients& recipients, bool awaited);
 
+    // True if `text` was a plain success for a copy, and has been dealt with. Anything else must be parsed.
+    bool on_plain_success(std::string_view text, Millis now);
     void on_response(const Message& response, Millis now);
     // The stream to `peer` ended, or could not be opened.
     void on_stream_failure(const Peer& peer, bool refused, Millis now);
@@ -87,6 +89,8 @@ private:
     void queue_again(std::uint32_t slot);
     void defer(std::uint32_t slot, Millis until);
     void leave_window(Copy& copy);
+    Copy* copy_named_by(const Branch& branch);
+    void release(std::uint32_t slot, Counter counter);
     void finish(std::uint32_t slot, const Message* response, Counter counter);
 
     // The lists in `copy_lists_`: for each route, copies that wait for a hop; for each hop, copies on its

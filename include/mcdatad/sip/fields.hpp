@@ -4,6 +4,7 @@
 #include <optional>
 #include <string_view>
 
+#include "mcdatad/base/text.hpp"
 #include "mcdatad/sip/uri.hpp"
 
 // The grammar inside header values (RFC 3261 25.1). Each `take_` function removes what it read from the front
@@ -25,6 +26,10 @@ std::string_view unquoted(std::string_view value);
 // One element of a comma-separated list and its comma. Commas in quotes or angle brackets do not separate.
 std::string_view take_list_item(std::string_view& text);
 
+// The next value, without its quotes, of one feature tag (RFC 3840) anywhere in a list of contacts. It looks
+// only at what has a value, and never inside a quoted string.
+std::optional<std::string_view> take_feature_tag(std::string_view& text, std::string_view name);
+
 struct Via {
     std::string_view head;  // protocol and sent-by, as written
     std::string_view transport;
@@ -32,6 +37,7 @@ struct Via {
     std::string_view parameters;
     std::string_view branch;
     bool rport = false;
+    bool has_received = false;
 };
 
 // Stops at the first thing that is not a parameter; the caller checks that this is a comma or the end.
@@ -60,7 +66,10 @@ struct MediaType {
     std::string_view parameters;
 
     // `name` is "type/subtype".
-    bool is(std::string_view name) const;
+    bool is(std::string_view name) const {
+        return name.size() == type.size() + 1 + subtype.size() && name[type.size()] == '/' &&
+               iequals(after(name, type.size() + 1), subtype) && iequals({name.data(), type.size()}, type);
+    }
 };
 std::optional<MediaType> parse_media_type(std::string_view text);
 

@@ -69,6 +69,10 @@ public:
         if (!has(field)) {
             return;
         }
+        if (!repeats(field)) {
+            visit(first(field));
+            return;
+        }
         for (const Header& header : all().subspan(first_[static_cast<std::size_t>(field)])) {
             if (header.field == field) {
                 visit(header.value);
@@ -83,7 +87,8 @@ public:
 
 private:
     static constexpr std::uint32_t bit(Field field) { return 1U << static_cast<unsigned>(field); }
-    Fault add(std::string_view line);
+    void keep(const Header& header);
+    Fault take_any_line(std::string_view& text, Writer& scratch);
 
     std::uint32_t present_ = 0;
     std::uint32_t repeated_ = 0;

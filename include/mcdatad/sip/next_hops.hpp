@@ -22,6 +22,12 @@ struct Seat {
     unsigned workers = 1;
 };
 
+// Text that goes into every copy, with its share of the UDP checksum.
+struct SummedText {
+    std::string text;
+    std::uint64_t sum = 0;
+};
+
 // One worker's view of a next hop.
 struct Hop {
     std::uint8_t index = 0;
@@ -29,8 +35,9 @@ struct Hop {
     Endpoint endpoint;
     std::uint8_t local = 0;
     std::optional<Transport> transport;
-    std::array<std::string, 3> before_branch;  // from the end of the Request-URI, for each transport
-    std::string after_branch;                  // up to the URI in To
+    std::array<Peer, 3> peers;                // for each transport
+    std::array<SummedText, 3> before_branch;  // from the end of the Request-URI, for each transport
+    SummedText after_branch;                  // up to the URI in To
 
     std::uint32_t unanswered = 0;  // requests that count against the window
     bool up = true;
@@ -38,7 +45,7 @@ struct Hop {
     Millis rests_until = 0;     // by its Retry-After
     Millis udp_only_until = 0;  // since it refused a connection
 
-    Peer peer(Transport by) const { return {endpoint, by, local}; }
+    const Peer& peer(Transport by) const { return peers[static_cast<std::size_t>(by)]; }
     // RFC 3261 18.1.1
     Transport transport_for(std::size_t size, Millis now) const {
         return transport.value_or(size > 1300 && now >= udp_only_until ? Transport::tcp : Transport::udp);
@@ -54,6 +61,8 @@ public:
     NextHops(const Settings& settings, Seat seat, Wire& wire, Counters& counters, Millis now);
 
     std::span<Hop> all() { return hops_; }
+    // The Via value that the first hop gets over UDP, up to the branch's value.
+    std::string_view usual_via() const { return usual_via_; }
     std::size_t route_count() const { return routes_.size(); }
     // The bits of all the route's hops.
     std::uint8_t bits_of(std::uint8_t route) const {
@@ -107,6 +116,7 @@ private:
     std::uint32_t window_;
     std::vector<Hop> hops_;
     std::vector<std::span<Hop>> routes_;
+    std::string usual_via_;
     HashKey secret_ = random_key();
     std::uint64_t round_ = 0;
     Millis next_round_ = 0;

@@ -48,10 +48,13 @@ public:
         std::uint32_t label_at;
         std::uint32_t note_at;
         const Target* next_target;  // the first that has not been sent to
+        const Target* fetched_to;   // the first whose text has not been fetched into cache
         const Target* targets_end;
         std::uint32_t except_owner;
         std::uint32_t unsent;
         std::uint32_t unfinished;  // unsent or unanswered
+        std::uint16_t sum_before_label;
+        std::uint16_t sum_after_label;
         std::uint8_t route;
         bool awaited;  // someone waits to hear how it ends
     };
@@ -75,8 +78,9 @@ public:
 
     static std::size_t copy_size(const Record& record, const Target& target, const Hop& hop,
                                  Transport transport);
-    void write_copy(char* out, const Record& record, const Target& target, const Hop& hop,
-                    Transport transport, const Branch& branch) const;
+    // Returns the copy's sum, put together from those of its pieces.
+    std::uint64_t write_copy(char* out, const Record& record, const Target& target, const Hop& hop,
+                             Transport transport, const Branch& branch) const;
 
 private:
     SlotPool<Record> records_;

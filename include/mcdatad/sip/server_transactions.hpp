@@ -10,7 +10,7 @@
 
 namespace mcdatad::sip {
 
-// What tells requests apart, hashed under a secret key.
+// What tells requests apart. `request` is hashed under a secret key.
 struct RequestKey {
     Hash128 request{};       // Request-URI, From, Call-ID and CSeq: the same by whichever path it came
     std::uint32_t path = 0;  // the topmost Via's sent-by and branch
@@ -36,7 +36,14 @@ public:
     ServerTransactions(std::uint32_t capacity, Millis lifetime);
 
     RequestKey key_of(const Message& message, const Request& request, Writer& scratch) const;
-    void prefetch(const RequestKey& key) const { __builtin_prefetch(&chains_[chain_of(key)]); }
+    // The two steps of fetching into cache what `find` will read.
+    void prefetch_chain(const RequestKey& key) const { __builtin_prefetch(&chains_[chain_of(key)]); }
+    void prefetch_entry(const RequestKey& key) const {
+        if (const std::uint32_t age = static_cast<std::uint32_t>(next_) - chains_[chain_of(key)];
+            age - 1 < size()) {
+            __builtin_prefetch(&entry(age));
+        }
+    }
 
     // The newest outcome of this transaction; failing that, of the request by another path, unless refused.
     std::optional<Match> find(const RequestKey& key) const;

@@ -36,6 +36,7 @@ struct Uri {
 
 // RFC 3261 25.1. A URI that passes holds no space, quote, angle bracket or control character.
 std::optional<Uri> parse_uri(std::string_view text);
+bool is_uri(std::string_view text);
 
 using UriKeyBuffer = std::array<char, limits::uri_bytes>;
 

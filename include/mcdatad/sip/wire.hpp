@@ -20,6 +20,8 @@ public:
     virtual char* claim(const Peer& to, std::size_t size, Use use) = 0;
     // Sends the message that was claimed last.
     virtual void commit() = 0;
+    // The same, with the message's sum (as by sum_words), which spares a transport that needs it a pass.
+    virtual void commit_summed(std::uint64_t /*sum*/) { commit(); }
 
     [[nodiscard]] bool send(const Peer& to, std::string_view message, Use use) {
         char* room = claim(to, message.size(), use);

@@ -10,6 +10,7 @@
 #include "mcdatad/base/keyed_hash.hpp"
 #include "mcdatad/base/mailbox.hpp"
 #include "mcdatad/base/rate_limit.hpp"
+#include "mcdatad/base/scan.hpp"
 #include "mcdatad/base/text.hpp"
 #include "mcdatad/base/text_pool.hpp"
 #include "mcdatad/base/timer_wheel.hpp"
@@ -27,6 +28,24 @@ TEST(Text, DecimalsAreBounded) {
     EXPECT_EQ(parse_decimal("0004294967295"), UINT32_MAX);
     for (const char* bad : {"", "-1", "+1", "1 ", "4294967296", "36893488147419103232"}) {
         EXPECT_FALSE(parse_decimal(bad)) << bad;
+    }
+}
+
+TEST(Text, WideScansAgreeWithPlainOnesAtEveryLengthAndByte) {
+    constexpr CharSet members = letters.with("~\t");
+    for (std::size_t size = 1; size < 50; ++size) {
+        for (std::size_t at = 0; at < size; ++at) {
+            for (int byte = 0; byte < 256; ++byte) {
+                const std::string text = std::string(size, 'a').replace(at, 1, 1, static_cast<char>(byte));
+                ASSERT_EQ(members.long_span(text), members.span(text));
+                ASSERT_EQ((find_any<'\r', '\n'>(text)), std::min(size, text.find_first_of("\r\n")));
+                ASSERT_EQ(same(text, std::string(size, 'a')), byte == 'a');
+            }
+            std::string copy(size + 1, '-');
+            const std::string text = std::string(size, 'a').replace(at, 1, "b");
+            put(copy.data(), text);
+            ASSERT_EQ(copy, text + '-');
+        }
     }
 }
 

@@ -5,6 +5,7 @@
 #include <deque>
 #include <map>
 
+#include "mcdatad/sip/plain_success.hpp"
 #include "support/recording_wire.hpp"
 
 namespace mcdatad::sip {
@@ -168,6 +169,43 @@ TEST_F(FanOutTest, ResponsesThatAreNotOursMatchNothing) {
     receive(good);
     EXPECT_EQ(fan_out().copies_in_flight(), 1U);
     EXPECT_EQ(counters.get(Counter::drop_response_unmatched), Branch::text_size + 3);
+}
+
+// The shortcut must accept nothing that the parser would read differently, whichever byte is spoiled and how.
+TEST_F(FanOutTest, APlainSuccessIsOnlyWhatTheParserWouldAccept) {
+    send(1);
+    const Sent copy = settle().at(0);
+    const std::string via = copy.header("Via");
+    const std::string via_start = via.substr(0, via.find("z9hG4bK"));
+    const std::string good = copy.response(200, "Server: x\r\n").replace(12, 3, "OK");
+    std::size_t accepted = 0;
+    for (std::size_t at = 0; at <= good.size(); ++at) {
+        for (const std::size_t removed : {0, 1, 1000}) {
+            for (const char* inserted :
+                 {"", " ", "\r", "\n", "\r\n", ":", "0", "\r\nv:SIP/2.0/UDP x", "\r\nl:9", "\r\nCSEQ: 1 X",
+                  "\r\nContent-Length: 0", "\r\n x", ",x"}) {
+                const std::string text = std::string(good).replace(at, removed, inserted);
+                const auto branch = read_plain_success(text, via_start);
+                if (!branch) {
+                    continue;
+                }
+                ++accepted;
+                Scratch scratch(text.size());
+                Message message;
+                ASSERT_FALSE(parse_message(text, message, scratch)) << text;
+                ASSERT_EQ(message.status, 200) << text;
+                ASSERT_EQ(message.headers.first(Field::cseq), "1 MESSAGE") << text;
+                ASSERT_FALSE(message.headers.repeats(Field::via)) << text;
+                ASSERT_EQ(
+                    Branch::parse(message.headers.first(Field::via).substr(via_start.size())).value().check,
+                    branch->check);
+            }
+        }
+    }
+    EXPECT_GT(accepted, good.size());
+    EXPECT_TRUE(fan_out().on_plain_success(good, now));
+    EXPECT_FALSE(fan_out().on_plain_success(good, now));
+    EXPECT_EQ(counters.get(Counter::copies_delivered), 1U);
 }
 
 TEST_F(FanOutTest, TheWindowOpensWithResponsesAndWithTime) {

@@ -196,7 +196,7 @@ std::string echoed(const std::string& text, std::string_view source = "192.0.2.2
 TEST(Response, RewritesOnlyTheTopVia) {
     const std::pair<std::string_view, std::string_view> cases[] = {
         {"192.0.2.2;branch=b", "192.0.2.2;branch=b"},
-        {"h:5070 ; branch = b", "h:5070;branch=b;received=192.0.2.2"},
+        {"h:5070 ; branch = b", "h:5070; branch = b;received=192.0.2.2"},
         {"192.0.2.2;RPORT;branch=b", "192.0.2.2;branch=b;rport=4000;received=192.0.2.2"},
         {"h;received=198.51.100.1;rport=9", "h;rport=4000;received=192.0.2.2"},
         {"h;x=\"a,;rport\"", "h;x=\"a,;rport\";received=192.0.2.2"},

@@ -1,11 +1,8 @@
-#include "mcdatad/datapath/checksum.hpp"
+#include "mcdatad/base/checksum.hpp"
 
-#include <endian.h>
-#include <netinet/in.h>
+#include <cstring>
 
-#include "mcdatad/datapath/packet.hpp"
-
-namespace mcdatad::datapath {
+namespace mcdatad {
 namespace {
 
 using Lanes128 = std::uint32_t __attribute__((vector_size(16)));
@@ -29,13 +26,7 @@ template <typename Lanes>
     for (std::size_t lane = 0; lane < width / 4; ++lane) {
         sum += halves[lane];
     }
-    for (; bytes.size() >= 4; bytes.remove_prefix(4)) {
-        sum += sum_fixed<4>(bytes.data());
-    }
-    for (std::size_t i = 0; i < bytes.size(); ++i) {
-        sum += std::uint64_t{static_cast<unsigned char>(bytes[i])} << (8 * i);
-    }
-    return sum;
+    return sum + sum_short(bytes);
 }
 
 [[gnu::target("avx2")]] std::uint64_t sum_avx2(std::string_view bytes) {
@@ -50,9 +41,4 @@ std::uint64_t sum_words(std::string_view bytes) {
     return has_avx2 ? sum_avx2(bytes) : sum_vectors<Lanes128>(bytes);
 }
 
-std::uint64_t pseudo_header_sum(const IpAddress& a, const IpAddress& b, std::size_t udp_length) {
-    return sum_fixed<16>(a.mapped().data()) + sum_fixed<16>(b.mapped().data()) + htobe16(IPPROTO_UDP) +
-           htobe16(static_cast<std::uint16_t>(udp_length));
-}
-
-}  // namespace mcdatad::datapath
+}  // namespace mcdatad
