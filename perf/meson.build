@@ -27,6 +27,7 @@ microbenchmarks = executable('microbenchmarks', link_with: loadgen, link_depends
     'micro/engine_cases.cpp',
     'micro/engine_rig.cpp',
     'micro/main.cpp',
+    'micro/mbuf_cases.cpp',
     'micro/parse_cases.cpp',
   ])
 test('microbenchmarks', microbenchmarks, args: '--benchmark_min_time=0.002', suite: 'perf', timeout: 120)

@@ -50,7 +50,7 @@ def measure_on_path(setup: Setup, earlier: list[Json]) -> list[Json]:
     if isinstance(setup.path, Memif):
         return measure_beside_floor(setup, setup.path)
     peer = sound_row(earlier, f"kamailio-{members}") if isinstance(setup.path, Veth) else None
-    return [measure_daemon(setup, times.short_warm_up, peer["requests_per_second"] if peer else None)]
+    return [measure_daemon(setup, times.warm_up, peer["requests_per_second"] if peer else None)]
 
 
 def measure(case: Case, conditions: Conditions, sites: Path, earlier: list[Json]) -> list[Json]:

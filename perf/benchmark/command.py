@@ -37,8 +37,8 @@ A case is KIND-RECIPIENTS, such as memif-25; 1 recipient is one-to-one. A kind a
   overload    twice the memif peak, then half of it
   memory      resident memory for each remembered request"""
 TIME_HELP = {
-    "warm_up": "before the windows, on memif",
-    "short_warm_up": "the same on other paths",
+    "warm_up": "before the daemon's windows",
+    "short_warm_up": "before Kamailio's, and before an overload",
     "seconds": "one window",
     "floor_seconds": "one run of the floor; 0 for none",
     "trial_seconds": "one try of a number of outstanding deliveries for Kamailio",

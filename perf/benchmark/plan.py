@@ -51,8 +51,8 @@ def case_of(kind: str, recipients: int, users: int, groups: int | None, text_byt
 class Times:
     """In seconds, but for `windows`. A time of 0 leaves its measurement out."""
 
-    warm_up: float  # on memif
-    short_warm_up: float  # on the other paths, and for Kamailio
+    warm_up: float
+    short_warm_up: float  # for Kamailio, which keeps a transaction for one second, and before an overload
     seconds: float  # one window
     windows: int
     floor_seconds: float  # one window of the floor
@@ -61,7 +61,7 @@ class Times:
     overload_seconds: float
 
 
-# On memif a full run warms up for longer than timer J, so that the daemon's tables are at their steady size.
+# A full run warms up for longer than timer J, so that the daemon's tables are at their steady size.
 FULL_TIMES = Times(warm_up=TIMER_J_SECONDS + 1, short_warm_up=2, seconds=1.5, windows=5, floor_seconds=0.5,
                    trial_seconds=1, latency_seconds=3, overload_seconds=TIMER_J_SECONDS + 3)
 QUICK_TIMES = Times(warm_up=0.3, short_warm_up=0.3, seconds=0.5, windows=3, floor_seconds=0.3,

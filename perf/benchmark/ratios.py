@@ -54,6 +54,7 @@ def ratios(rows: list[Json]) -> list[Ratio]:
         name = "worker_cycles_per_delivery"
         return quotient(figure(case, name), figure("memif-100", name))
 
+    overload = (sound_row(rows, "overload-25") or {}).get("overload", {})
     times, size = "{:,.2f} x", "{:,.0f} bytes"
     users = figure("many_users-100", "users")
     return [
@@ -71,4 +72,10 @@ def ratios(rows: list[Json]) -> list[Ratio]:
         Ratio("Memory per user", 1000, False, size, bytes_per_user(rows)),
         Ratio("Memory per remembered request", 48, False, size,
               figure("memory-1", "bytes_per_remembered_request")),
+        Ratio("Goodput at twice the peak load, of the peak", 0.8, True, "{:.1%}",
+              overload.get("goodput_share_of_peak")),
+        Ratio("Memory after that overload, to before", 1.02, False, times,
+              quotient(overload.get("resident_bytes_after"), overload.get("resident_bytes_before"))),
+        Ratio("Requests refused once the load has fallen", 0.01, False, "{:.1%}",
+              quotient(overload.get("recovery_refused"), overload.get("recovery_requests"))),
     ]

@@ -95,7 +95,8 @@ def lines(row: Json) -> str:
 
 
 def warm_up_note(rows: list[Json]) -> str:
-    short = [row["case"] for row in rows if row.get("warm_up_seconds", TIMER_J_SECONDS) < TIMER_J_SECONDS]
+    short = [row["case"] for row in rows
+             if row["system"] == "mcdatad" and row.get("warm_up_seconds", TIMER_J_SECONDS) < TIMER_J_SECONDS]
     return f"\nWarmed up for less than timer J: {', '.join(short)}.\n" if short else ""
 
 

@@ -31,6 +31,8 @@ inline void require(bool condition, const char* complaint) {
 // A case that throws is reported with SkipWithError, and fails the program.
 void add_case(const std::string& name, std::function<void(benchmark::State&)> run);
 
+void add_mbuf_cases();
+
 // Each site must outlive the run.
 void add_parse_cases(const Site& site);
 void add_classify_cases(const Site& site);

@@ -59,6 +59,7 @@ int main(int argc, char** argv) try {
     add_parse_cases(sites.back());
     add_classify_cases(sites.back());
     std::ranges::for_each(sites, add_engine_cases);
+    add_mbuf_cases();
     const std::size_t cases_run = benchmark::RunSpecifiedBenchmarks();
     benchmark::Shutdown();
     return any_failed || cases_run == 0 ? 1 : 0;

@@ -22,9 +22,13 @@
 namespace mcdatad::app {
 namespace {
 
+using datapath::Order;
+
 constexpr unsigned mails_per_round = 256;
 constexpr int socket_buffer_bytes = 8 << 20;
+constexpr unsigned handlers_per_round = 64;
 constexpr Millis linger = 20;
+constexpr Millis longest_linger = 1000;
 
 // Workers make no system call to wake the control core, so it looks at their mail this often when it is
 // quiet.
@@ -59,24 +63,35 @@ public:
         for (const Prefix& own : config_.service.sip.addresses) {
             spdlog::info("ready on {}", Endpoint{own.address, config_.service.sip.port}.to_string());
         }
-        while (!stop_at_ || (steady_now() < *stop_at_ && !workers_->drained())) {
+        while (!stop_at_ || (steady_now() < *stop_at_ && !workers_->have_finished(Order::drain))) {
             step();
         }
-        // The last answers may still be on their way through this core, the kernel and worker 0.
-        const Millis linger_until = steady_now() + linger;
-        while (steady_now() < linger_until ||
-               (steady_now() < *stop_at_ && streams_ && !streams_->flushed())) {
-            step();
-        }
-        workers_->stop();
-        while (read_mail()) {
-        }
-        io_.poll();
+        stop();
         print_report();
         spdlog::info("stopped");
     }
 
 private:
+    // Workers end last, since the final answers and the streams' closing reach the wire only through them.
+    void stop() {
+        const auto linger_while = [this](auto waiting) {
+            const Millis start = steady_now();
+            while (steady_now() < start + (waiting() ? longest_linger : linger)) {
+                step();
+            }
+        };
+        workers_->give(Order::abandon);
+        linger_while([this] { return !workers_->have_finished(Order::abandon); });
+        if (streams_) {
+            linger_while([this] { return !streams_->flushed(); });
+            streams_->close_all();
+            linger_while([] { return false; });
+        }
+        workers_->stop();
+        while (read_mail()) {
+        }
+    }
+
     std::unique_ptr<datapath::Link> make_link(datapath::Post& post, Counters& counters) {
         if (port_) {
             return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, post, counters);
@@ -119,7 +134,9 @@ private:
 
     void step() {
         if (read_mail()) {
-            io_.poll();
+            // Bounded, since handlers that post more handlers would keep the mail waiting for ever.
+            for (unsigned count = 0; count < handlers_per_round && io_.poll_one() > 0; ++count) {
+            }
         } else {
             io_.run_one_for(mail_interval);
         }
@@ -182,7 +199,7 @@ private:
         } else {
             spdlog::info("draining for up to {} ms; a second signal stops at once", config_.drain);
             stop_at_ = steady_now() + config_.drain;
-            workers_->begin_drain();
+            workers_->give(Order::drain);
         }
     }
 

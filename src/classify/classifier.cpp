@@ -2,13 +2,11 @@
 
 #include <hs.h>
 
-#include <boost/algorithm/string/replace.hpp>
 #include <deque>
 #include <stdexcept>
 #include <string>
 #include <vector>
 
-#include "mcdatad/base/scan.hpp"
 #include "mcdatad/codec/service_ids.hpp"
 #include "mcdatad/sip/fields.hpp"
 
@@ -88,11 +86,10 @@ void add_line(Writer& subject, Source source, std::string_view value) {
     subject << static_cast<char>(source) << value << '\n';
 }
 
-// Neither an ICSI nor a list of them has quoting of its own.
 void add_list(Writer& subject, Source source, std::string_view list) {
-    do {
-        add_line(subject, source, trim(take(list, find_any<','>(list))));
-    } while (skip(list, ","));
+    while (!list.empty()) {
+        add_line(subject, source, sip::take_list_item(list));
+    }
 }
 
 void write_subject(Writer& subject, const Evidence& evidence) {
@@ -107,6 +104,20 @@ void write_subject(Writer& subject, const Evidence& evidence) {
     if (sip::token_chars.covers(evidence.request_type)) {
         add_line(subject, Source::request_type, evidence.request_type);
     }
+}
+
+// TS 24.229 7.9A.2 escapes the colons of an icsi-ref, which not every sender does, or does throughout.
+std::vector<std::string> spellings_of(const Term& term) {
+    std::vector<std::string> spellings(1);
+    for (const char c : term.value) {
+        for (std::size_t i = spellings.size(); i-- > 0;) {
+            if (c == ':' && term.source == Source::accept_contact) {
+                spellings.push_back(spellings[i] + "%3A");
+            }
+            spellings[i].push_back(c);
+        }
+    }
+    return spellings;
 }
 
 hs_database* compile() {
@@ -128,10 +139,8 @@ hs_database* compile() {
             flags.push_back(term.source == Source::request_type ? 0 : HS_FLAG_CASELESS);
             ids.push_back(id);
         };
-        add_literal(term.value);
-        // TS 24.229 7.9A.2 escapes the colons, which not every sender does.
-        if (term.source == Source::accept_contact) {
-            add_literal(boost::algorithm::replace_all_copy(std::string(term.value), ":", "%3A"));
+        for (const std::string& spelling : spellings_of(term)) {
+            add_literal(spelling);
         }
     }
     hs_database* database = nullptr;

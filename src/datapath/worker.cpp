@@ -32,7 +32,7 @@ Worker::Worker(const service::Node& node, Link& link, Post& post, Counters& coun
       stream_buffer_(limits::message_bytes),
       log_limit_(log_lines_per_second, log_burst) {}
 
-void Worker::run(const std::atomic<Order>& order, std::atomic<bool>& drained, bool sleep_when_idle) {
+void Worker::run(const std::atomic<Order>& order, std::atomic<Order>& finished, bool sleep_when_idle) {
     const std::uint64_t* allocated = thread_allocated_bytes();
     const std::uint64_t allocated_at_start = allocated != nullptr ? *allocated : 0;
     unsigned idle_steps = 0;
@@ -50,14 +50,15 @@ void Worker::run(const std::atomic<Order>& order, std::atomic<bool>& drained, bo
         if (allocated != nullptr) {
             counters_.set(Counter::worker_heap_bytes, *allocated - allocated_at_start);
         }
-        if (current == Order::drain) {
+        if (current != Order::run) {
             engine_.begin_drain();
-            drained.store(engine_.idle(), std::memory_order_release);
+            if (current == Order::abandon) {
+                engine_.abandon();
+            }
+            finished.store(engine_.idle() ? current : Order::run, std::memory_order_release);
         }
     }
     step(steady_now());
-    engine_.abandon();
-    link_.flush();
 }
 
 bool Worker::step(Millis now) {

@@ -53,7 +53,7 @@ WorkerThreads::WorkerThreads(const Cores& cores, const service::Node& node, Exch
                     return;
                 }
                 ready.set_value();
-                worker->run(own.order, own.drained, cores.sleep_when_idle);
+                worker->run(own.order, own.finished, cores.sleep_when_idle);
             });
             started.get();
         }
@@ -63,15 +63,16 @@ WorkerThreads::WorkerThreads(const Cores& cores, const service::Node& node, Exch
     }
 }
 
-void WorkerThreads::begin_drain() {
+void WorkerThreads::give(Order order) {
     for (const auto& own : threads_) {
-        own->order = Order::drain;
+        own->order = order;
     }
 }
 
-bool WorkerThreads::drained() const {
-    return std::ranges::all_of(threads_,
-                               [](const auto& own) { return own->drained.load(std::memory_order_acquire); });
+bool WorkerThreads::have_finished(Order order) const {
+    return std::ranges::all_of(threads_, [order](const auto& own) {
+        return own->finished.load(std::memory_order_acquire) == order;
+    });
 }
 
 // Last first, since a worker with no queue sends its final answers through an earlier one.

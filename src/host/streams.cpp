@@ -102,6 +102,12 @@ public:
 
     bool flushed() const { return commons_.queued_bytes == 0; }
 
+    void close_all() {
+        while (!connections_.empty()) {
+            remove(connections_.begin()->second);
+        }
+    }
+
 private:
     struct Listener {
         Listener(State& state, const Endpoint& endpoint, Transport by, std::size_t local_index)
@@ -315,6 +321,10 @@ Streams::~Streams() = default;
 
 void Streams::send(const Peer& to, std::string_view message) {
     state_->send(to, message);
+}
+
+void Streams::close_all() {
+    state_->close_all();
 }
 
 bool Streams::flushed() const {

@@ -60,6 +60,7 @@ Fault ContentReader::read(const sip::Message& message, classify::Role role, bool
     content.repeats_part = false;
     content.info = {};
     content.resource_lists = {};
+    resource_lists_fault_ = {};
 
     Fault fault = believe_identity ? read_asserted_identities(message.headers, content) : Fault{};
     fault.note(sip::read_parts(message, content.parts, scratch_));
@@ -70,8 +71,8 @@ Fault ContentReader::read(const sip::Message& message, classify::Role role, bool
         }
     }
     if (!fault && content.resource_lists_part != nullptr) {
-        fault = codec::read_resource_lists(content.resource_lists_part->content, content.resource_lists,
-                                           scratch_);
+        resource_lists_fault_ = codec::read_resource_lists(content.resource_lists_part->content,
+                                                           content.resource_lists, scratch_);
     }
     if (fault || content.info_part == nullptr) {
         return fault;
@@ -85,6 +86,7 @@ Fault ContentReader::read_sds(Content& content) {
     content.payload.size = 0;
     // A second part of one type would travel on unchecked.
     Fault fault = content.repeats_part ? "Repeated MCData body" : Fault{};
+    fault.note(resource_lists_fault_);
     if (content.signalling_part != nullptr && !codec::is_protected(content.signalling_part->content)) {
         fault.note(codec::decode_sds_signalling(content.signalling_part->content, content.signalling));
     }

@@ -131,8 +131,8 @@ std::optional<std::string_view> take_feature_tag(std::string_view& text, std::st
     return std::nullopt;
 }
 
-std::optional<Via> take_via(std::string_view& whole) {
-    std::string_view text = whole;
+std::optional<Via> take_via(std::string_view& text) {
+    const std::string_view whole = text;
     if (!skip(text, "SIP/2.0/") && (take_token(text).empty() || !skip_separator(text, '/') ||
                                     take_token(text).empty() || !skip_separator(text, '/'))) {
         return std::nullopt;
@@ -166,7 +166,6 @@ std::optional<Via> take_via(std::string_view& whole) {
         }
     }
     via.parameters = parameters.substr(0, parameters.size() - text.size());
-    whole = text;
     return via;
 }
 

@@ -134,11 +134,21 @@ Field field_named(std::string_view name) {
     line = trim_front(line);
     if (name.empty() || !skip(line, ":")) {
         fault.note("Malformed header line");
-    } else if (headers_.full()) {
-        fault.note("Too many header fields");
-    } else {
-        keep({name, trim(line), field_named(name)});
+        return fault;
     }
+    const Field field = field_named(name);
+    if (at_limit()) {
+        fault.note("Too many header fields");
+        // A stream that others share must still be able to tell where this message ends.
+        if (field != Field::content_length) {
+            return fault;
+        }
+        if (has(field)) {
+            repeated_ |= bit(field);
+            return fault;
+        }
+    }
+    keep({name, trim(line), field});
     return fault;
 }
 
@@ -161,7 +171,7 @@ Fault Headers::parse(std::string_view& text, Writer& scratch) {
         if (name_size > 0 && line_size > name_size + 2 && line_size + 2 < rest.size() &&
             is_at(line + name_size, ": ") && is_at(line + line_size, "\r\n") &&
             !is_blank(line[line_size + 2]) && !is_blank(line[name_size + 2]) &&
-            !is_blank(line[line_size - 1]) && !headers_.full()) [[likely]] {
+            !is_blank(line[line_size - 1]) && !at_limit()) [[likely]] {
             keep({{line, name_size}, {line + name_size + 2, line + line_size}, look_up({line, name_size})});
             rest.remove_prefix(line_size + 2);
         } else {

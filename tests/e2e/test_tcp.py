@@ -208,6 +208,27 @@ def test_a_bad_length_is_answered_and_ends_the_connection(bench, lengths, status
                         drop_stream_too_large=int(status == 513))
 
 
+def test_too_many_headers_cost_only_their_own_request(bench):
+    stream = connect(bench.lab)
+    crowded = bytes(options()).replace(b"Content-Length", b"X: y\r\n" * 200 + b"Content-Length")
+    stream.send(crowded, options())
+    assert sorted(stream.receive().status for _ in range(2)) == [200, 400]
+
+
+def test_a_stopping_daemon_answers_a_waiting_peer_and_closes(lab):
+    bench = lab.start_bench(timers={"drain": "0s"})
+    bench.core.answer = ignore
+    stream = connect(lab, source=sip.PEER)
+    parts = [mcdata.info("one-to-one-sds", uri("ben"), uri("anna")), mcdata.signalling(),
+             mcdata.payload(b"x")]
+    stream.send(over("tcp", mcdata.message("anna", parts, sip.TERMINATING_PSI)))
+    bench.core.wait_for_copies(1)
+    bench.daemon.process.terminate()
+    assert stream.receive().status == 504
+    assert stream.rest() == b""
+    assert bench.daemon.wait_for_exit()["copies_abandoned"] == 1
+
+
 def test_headers_that_never_end_get_513(bench):
     stream = connect(bench.lab)
     assert stream.ask(bytes(options())[:-2] + b"Subject: " + b"x" * 70000).status == 513

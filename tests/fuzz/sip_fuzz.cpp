@@ -61,7 +61,7 @@ void check_answer(const sip::Message& message, const sip::Request& request, bool
     Scratch no_scratch(0);
     sip::Message answer;
     const Fault fault = sip::parse_message(out.view(), answer, no_scratch);
-    if (message.headers.all().size() == limits::header_fields) {
+    if (message.headers.all().size() >= limits::header_fields) {
         return;  // Content-Length can be one field too many
     }
     require_sound(fault, "the answer");

@@ -50,7 +50,7 @@ public:
 private:
     constexpr void add(std::string_view members) {
         for (const char c : members) {
-            table_[static_cast<std::size_t>(c)] = true;
+            table_[static_cast<unsigned char>(c)] = true;
             rows_[static_cast<std::size_t>(c % 16)] |= static_cast<std::uint8_t>(1U << (c / 16));
         }
     }

@@ -36,7 +36,7 @@ public:
 
 private:
     std::size_t size_ = 0;
-    alignas(T) std::byte storage_[N * sizeof(T)];
+    alignas(T) std::byte storage_[sizeof(T[N])];
 };
 
 }  // namespace mcdatad

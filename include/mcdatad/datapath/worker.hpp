@@ -10,7 +10,7 @@
 namespace mcdatad::datapath {
 
 // What the control core asks of the workers.
-enum class Order : std::uint8_t { run, drain, stop };
+enum class Order : std::uint8_t { run, drain, abandon, stop };
 
 // One poll-mode core: it moves messages between its link, its mailboxes and its engine.
 class Worker final : private sip::Wire, private DatagramSink, private service::Log {
@@ -20,9 +20,8 @@ public:
     // One round of receiving, timers and sending. True if there was something to do.
     bool step(Millis now);
 
-    // Steps until told to stop, then gives up what is still in flight. `drained` is set once a drain has
-    // ended.
-    void run(const std::atomic<Order>& order, std::atomic<bool>& drained, bool sleep_when_idle);
+    // Steps until told to stop. `finished` is the last order after which nothing was in flight.
+    void run(const std::atomic<Order>& order, std::atomic<Order>& finished, bool sleep_when_idle);
 
 private:
     char* claim(const Peer& to, std::size_t size, Use use) override;

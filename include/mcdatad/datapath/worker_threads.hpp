@@ -25,8 +25,8 @@ public:
     WorkerThreads& operator=(const WorkerThreads&) = delete;
     ~WorkerThreads() { stop(); }
 
-    void begin_drain();
-    bool drained() const;
+    void give(Order order);
+    bool have_finished(Order order) const;
     void stop();
 
     std::size_t size() const { return threads_.size(); }
@@ -36,7 +36,7 @@ private:
     struct Thread {
         Counters counters;
         std::atomic<Order> order = Order::run;
-        std::atomic<bool> drained = false;
+        std::atomic<Order> finished = Order::run;
         std::thread thread;
     };
 

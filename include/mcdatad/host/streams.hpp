@@ -39,6 +39,8 @@ public:
     void send(const Peer& to, std::string_view message);
     // Whether nothing waits to be written.
     bool flushed() const;
+    // Ends every connection, as the daemon stops.
+    void close_all();
 
 private:
     class State;

@@ -44,6 +44,8 @@ public:
 private:
     Scratch scratch_{2 * limits::message_bytes};
     codec::McdataInfoReader info_reader_;
+    Fault
+        resource_lists_fault_;  // it has no say in the class, so it waits for a procedure that needs the list
 };
 
 }  // namespace mcdatad::service

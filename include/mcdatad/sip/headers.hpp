@@ -87,13 +87,15 @@ public:
 
 private:
     static constexpr std::uint32_t bit(Field field) { return 1U << static_cast<unsigned>(field); }
+    bool at_limit() const { return headers_.size() >= limits::header_fields; }
     void keep(const Header& header);
     Fault take_any_line(std::string_view& text, Writer& scratch);
 
     std::uint32_t present_ = 0;
     std::uint32_t repeated_ = 0;
     std::array<std::uint8_t, 32> first_{};
-    SmallList<Header, limits::header_fields> headers_;
+    SmallList<Header, limits::header_fields + 1>
+        headers_;  // the spare is for a Content-Length past the limit
 };
 
 }  // namespace mcdatad::sip

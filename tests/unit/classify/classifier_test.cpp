@@ -50,6 +50,7 @@ TEST(Classifier, ReadsTheServiceHeadersHoweverTheyAreWritten) {
     const std::string asserted = service(icsi + ".sds");
     const std::string forms[] = {
         accept(icsi + ".sds") + asserted,
+        accept("urn%3Aurn-7:3gpp-service.ims.icsi.mcdata.sds") + asserted,
         accept("urn%3aurn-7%3a3gpp-service.ims.icsi.mcdata.sds") + asserted,
         accept(escaped + ".fd, " + escaped + ".sds") + asserted,
         "a:*;+g.3gpp.mcdata.sds,\r\n * ; +G.3GPP.ICSI-REF = \"" + escaped + ".sds\"\r\n" + asserted,
@@ -67,6 +68,7 @@ TEST(Classifier, NeedsWholeValuesInBothHeaders) {
         accept(escaped + ".sds"),
         accept(escaped + ".fd") + asserted,
         accept(escaped) + service(icsi),
+        accept(escaped + ".sds") + service("other;x=\"a," + icsi + ".sds,b\""),
         accept(escaped + ".sds2") + asserted,
         accept("x" + escaped + ".sds") + asserted,
         accept("!" + escaped + ".sds") + asserted,
