@@ -1,16 +1,28 @@
 project('mcdatad', 'cpp',
   version: '0.1.0',
   meson_version: '>= 1.0',
-  default_options: ['cpp_std=c++20', 'buildtype=release', 'warning_level=2', 'werror=true', 'b_ndebug=false'])
+  default_options: ['cpp_std=c++20', 'buildtype=release', 'warning_level=2', 'werror=true', 'b_ndebug=false',
+    # With -fPIC the compiler may not inline even within a file.
+    'b_staticpic=false', 'b_pie=true'])
 
 cpp = meson.get_compiler('cpp')
 # DPDK's own baseline. Wider SIMD is chosen at run time.
 add_project_arguments('-march=corei7', '-Wshadow', '-DMCDATAD_VERSION="@0@"'.format(meson.project_version()),
   language: 'cpp')
 if cpp.get_id() == 'gcc'
-  # GCC would copy a view as one vector just after storing its halves, which stalls the load every time.
-  add_project_arguments('-mtune=generic', '-fno-tree-slp-vectorize', language: 'cpp')
+  # GCC would load as one vector what was just stored in halves, which stalls every time. Our SIMD is explicit.
+  add_project_arguments('-mtune=generic', '-fno-tree-vectorize', language: 'cpp')
 endif
+
+packet_path_args = []
+lto_link_args = []
+if cpp.get_id() == 'gcc' and get_option('optimization') == '3'
+  # Link-time optimisation only for the daemon; other programs use the same objects' ordinary code.
+  packet_path_args = ['-flto', '-ffat-lto-objects']
+  lto_link_args = ['-flto', '-flto=auto', '-O3', '--param=inline-unit-growth=200', '--param=max-inline-insns-auto=80']
+  add_project_link_arguments('-fno-lto', language: 'cpp')
+endif
+
 headers = include_directories('include')
 
 absl = dependency('absl_flat_hash_map', include_type: 'system')
@@ -55,7 +67,7 @@ foreach layer : layers
   below += layer
 endforeach
 
-executable('mcdatad', daemon_main, dependencies: [app_dep, cli11, jemalloc], install: true)
+executable('mcdatad', daemon_main, dependencies: [app_dep, cli11, jemalloc], link_args: lto_link_args, install: true)
 executable('mcdata-client', client_main, dependencies: [client_dep, cli11], install: true)
 
 if get_option('tests')

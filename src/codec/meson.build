@@ -1,6 +1,7 @@
 codec_uses = [base_dep]
 codec_dep = declare_dependency(dependencies: codec_uses,
-  link_with: static_library('codec', dependencies: codec_uses, sources: [
+  link_with: static_library('codec', cpp_args: packet_path_args,
+    dependencies: codec_uses, sources: [
     'binary_messages.cpp',
     'mcdata_info.cpp',
     'resource_lists.cpp',

@@ -30,14 +30,15 @@ std::uint32_t v4_word(const IpAddress& address) {
 }  // namespace
 
 void FrameWriter::write_udp_header(std::span<char> datagram, const Peer& to, bool offload,
-                                   std::optional<std::uint64_t> message_sum) const {
+                                   std::uint64_t message_sum) const {
     std::array header{word(sip_port_, to.remote.port), word(datagram.size(), 0)};
     const std::uint64_t pseudo =
         pseudo_header_sum(addresses_[to.local].address, to.remote.address, datagram.size());
     std::uint16_t checksum = fold(pseudo);
     if (!offload) {
         const std::string_view message(datagram.data() + udp_size, datagram.size() - udp_size);
-        checksum = ~fold(pseudo + header[0] + header[1] + (message_sum ? *message_sum : sum_words(message)));
+        checksum = ~fold(pseudo + header[0] + header[1] +
+                         (message_sum != unknown_sum ? message_sum : sum_words(message)));
         // RFC 768: zero would mean that there is none.
         checksum = checksum == 0 ? 0xffff : checksum;
     }

@@ -1,6 +1,7 @@
 datapath_uses = [service_dep, dpdk]
 datapath_dep = declare_dependency(dependencies: datapath_uses,
-  link_with: static_library('datapath', dependencies: datapath_uses, sources: [
+  link_with: static_library('datapath', cpp_args: packet_path_args,
+    dependencies: datapath_uses, sources: [
     'af_packet.cpp',
     'eal.cpp',
     'frame_reader.cpp',

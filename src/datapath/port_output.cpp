@@ -54,7 +54,7 @@ char* PortOutput::claim(const Peer& to, std::size_t size, sip::Wire::Use use) {
     return datagram_.data() + udp_size;
 }
 
-void PortOutput::commit(std::optional<std::uint64_t> message_sum) {
+void PortOutput::commit(std::uint64_t message_sum) {
     next_id_ += std::bit_ceil(post_.workers());
     if (datagram_.data() != large_datagram_.data()) {
         const bool offload = way_ == Way::queue && port_.offloads_checksums_to(to_.remote.address);

@@ -115,8 +115,9 @@ void Builder::finish() {
     tables_.users_by_id.reset(users_.size());
     tables_.users_by_public_identity.reset(users_by_public_identity_.size());
     tables_.groups_by_id.reset(groups_by_id_.size());
+    std::vector<std::string_view> group_keys(groups_by_id_.size());
     for (const auto& [key, index] : groups_by_id_) {
-        tables_.groups_by_id.insert(key, index);
+        group_keys[index] = key;
     }
     for (UserDraft& draft : users_) {
         share_affiliations(draft);
@@ -132,6 +133,8 @@ void Builder::finish() {
             return audience.remote == nullptr ? -1 : audience.remote - tables_.remotes.data();
         });
         group.audiences = tables_.arena.keep(audiences);
+        // Directly after the targets and audiences, so that a look-up can fetch those with it.
+        tables_.groups_by_id.insert(tables_.arena.keep(group_keys[group.index]), group.index);
     }
 }
 

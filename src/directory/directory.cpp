@@ -109,6 +109,8 @@ Directory::Lookahead::Lookahead(const Directory& directory, std::string_view pub
 std::uint32_t Directory::Lookahead::advance() const {
     // A user's key is followed by the rest of their block: targets, memberships and client IDs.
     constexpr std::size_t user_block = 192;
+    // A group's key comes after its audiences and targets.
+    constexpr std::size_t group_block = 448;
     const LookupTable::Slot& sender = tables_.users_by_public_identity.guess(sender_hash_);
     const LookupTable::Slot& addressee =
         (is_group_ ? tables_.groups_by_id : tables_.users_by_id).guess(addressee_hash_);
@@ -117,7 +119,8 @@ std::uint32_t Directory::Lookahead::advance() const {
         prefetch<user_block>(sender.key);
         if (is_group_) {
             prefetch<sizeof(Group)>(&tables_.groups[addressee.index]);
-            prefetch<1>(addressee.key);
+            prefetch<group_block + 1>(
+                reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(addressee.key) - group_block));
         } else {
             prefetch<sizeof(User)>(&tables_.users[addressee.index]);
             prefetch<user_block>(addressee.key);

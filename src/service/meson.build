@@ -1,6 +1,7 @@
 service_uses = [classify_dep, directory_dep]
 service_dep = declare_dependency(dependencies: service_uses,
-  link_with: static_library('service', dependencies: service_uses, sources: [
+  link_with: static_library('service', cpp_args: packet_path_args,
+    dependencies: service_uses, sources: [
     'composer.cpp',
     'content.cpp',
     'engine.cpp',

@@ -46,6 +46,16 @@ bool FanOut::congested() const {
     return !has_room(1, 1, 1) || std::ranges::min(unsent_by_route_) >= settings_.capacity.backlog;
 }
 
+// A slice's worth at once, since cache misses overlap only if they are started together.
+void FanOut::fetch_slice(Outbox::Record& message) {
+    const std::span targets(message.fetched_to,
+                            std::min<std::size_t>(slice, message.targets_end - message.fetched_to));
+    for (const Target& target : targets) {
+        __builtin_prefetch(target.text);
+    }
+    message.fetched_to += targets.size();
+}
+
 void FanOut::send(const Template& message, std::string_view note, const Recipients& recipients,
                   bool awaited) {
     waiting_.move_to(recipients.route, outbox_.add(message, note, recipients, awaited));
@@ -106,13 +116,8 @@ std::uint32_t FanOut::take_next_copy(std::uint32_t record) {
     while (message.next_target->owner == message.except_owner) {
         ++message.next_target;
     }
-    // A slice's worth at once, since misses overlap only if they are started together.
-    if (message.next_target >= message.fetched_to) {
-        message.fetched_to =
-            message.next_target + std::min<std::ptrdiff_t>(slice, message.targets_end - message.next_target);
-        for (const Target& target : std::span(message.next_target, message.fetched_to)) {
-            __builtin_prefetch(target.text);
-        }
+    if (message.fetched_to - message.next_target <= slice / 2) {
+        fetch_slice(message);
     }
     const std::uint32_t slot = copies_.acquire();
     Copy& copy = copies_[slot];

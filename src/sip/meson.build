@@ -1,6 +1,7 @@
 sip_uses = [base_dep]
 sip_dep = declare_dependency(dependencies: sip_uses,
-  link_with: static_library('sip', dependencies: sip_uses, sources: [
+  link_with: static_library('sip', cpp_args: packet_path_args,
+    dependencies: sip_uses, sources: [
     'base64.cpp',
     'branch.cpp',
     'fan_out.cpp',

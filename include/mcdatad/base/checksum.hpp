@@ -9,6 +9,9 @@ namespace mcdatad {
 // Sums of pieces that start at even offsets may be added before folding.
 std::uint64_t sum_words(std::string_view bytes);
 
+// Stands for a sum that is not known yet. It is that of zeros alone, which are as well summed again.
+inline constexpr std::uint64_t unknown_sum = 0;
+
 constexpr std::uint16_t fold(std::uint64_t sum) {
     sum = (sum >> 32U) + (sum & 0xffffffffU);
     sum = (sum >> 16U) + (sum & 0xffffU);

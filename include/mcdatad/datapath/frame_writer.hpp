@@ -41,7 +41,7 @@ public:
 
     // With `offload`, checksums are left as DPDK wants them for a port that finishes them.
     void write_udp_header(std::span<char> datagram, const Peer& to, bool offload,
-                          std::optional<std::uint64_t> message_sum = std::nullopt) const;
+                          std::uint64_t message_sum = unknown_sum) const;
     void write_frame_header(char* frame, const Peer& to, const MacAddress& next_hop, const Piece& piece,
                             std::uint32_t id, bool offload) const;
 

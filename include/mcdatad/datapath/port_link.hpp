@@ -14,7 +14,7 @@ public:
     PortLink(Port& port, const Settings& settings, const service::Node& node, Post& post, Counters& counters);
 
     char* claim(const Peer& to, std::size_t size, Use use) override { return output_.claim(to, size, use); }
-    void commit() override { output_.commit(std::nullopt); }
+    void commit() override { output_.commit(unknown_sum); }
     void commit_summed(std::uint64_t sum) override { output_.commit(sum); }
 
     Received receive(DatagramSink& sink, Millis now) override;

@@ -21,7 +21,7 @@ public:
 
     // As in sip::Wire.
     char* claim(const Peer& to, std::size_t size, sip::Wire::Use use);
-    void commit(std::optional<std::uint64_t> message_sum);
+    void commit(std::uint64_t message_sum);
 
     // A finished frame from another core.
     void forward(std::string_view frame);

@@ -78,6 +78,7 @@ private:
         bool needs_transport;  // not yet sent to this hop, or sent on a stream that failed
     };
 
+    static void fetch_slice(Outbox::Record& message);
     unsigned send_queued(std::uint8_t route, unsigned budget, Millis now);
     unsigned send_waiting(std::uint8_t route, unsigned budget, Millis now);
     std::uint32_t take_next_copy(std::uint32_t record);
