@@ -55,10 +55,10 @@ UdpSocket::~UdpSocket() {
     }
 }
 
-Endpoint UdpSocket::local() const {
+Endpoint local_endpoint(int descriptor) {
     SocketAddress address;
     socklen_t size = sizeof address;
-    getsockname(descriptor_, &address.any, &size);
+    getsockname(descriptor, &address.any, &size);
     return address.endpoint();
 }
 

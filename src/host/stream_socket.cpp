@@ -72,10 +72,7 @@ StreamSocket::~StreamSocket() {
 }
 
 Endpoint StreamSocket::local() const {
-    SocketAddress address;
-    socklen_t size = sizeof address;
-    getsockname(descriptor_, &address.any, &size);
-    return address.endpoint();
+    return local_endpoint(descriptor_);
 }
 
 void StreamSocket::secure_as_client(const TlsContext& context, std::vector<std::string> hosts) {

@@ -14,6 +14,11 @@
 #include "octet_oracle.hpp"
 #include "require.hpp"
 
+// sofia-sip keeps some of its own memory. Our parsers allocate none.
+extern "C" const char* __lsan_default_suppressions() {
+    return "leak:libsofia-sip-ua\n";
+}
+
 namespace mcdatad::testing_support {
 namespace {
 

@@ -21,6 +21,8 @@ struct SocketAddress {
     socklen_t size() const { return any.sa_family == AF_INET ? sizeof v4 : sizeof v6; }
 };
 
+Endpoint local_endpoint(int descriptor);
+
 // A bound, non-blocking UDP socket.
 class UdpSocket {
 public:
@@ -31,7 +33,7 @@ public:
     ~UdpSocket();
 
     int descriptor() const { return descriptor_; }
-    Endpoint local() const;
+    Endpoint local() const { return local_endpoint(descriptor_); }
 
     // As much as the kernel grants.
     void enlarge_buffers(int bytes) const;
