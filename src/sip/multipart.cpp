@@ -171,9 +171,16 @@ MultipartWriter::MultipartWriter(std::span<const std::string_view> contents, std
     Writer out(boundary_);
     out << "Zq9";
     boundary_size_ = out.size();
+    // Random bytes hold a short boundary now and then by chance; only a sender who means to can hold them
+    // all.
+    constexpr std::uint64_t short_tries = 9;
     for (std::uint64_t round = 0; std::ranges::any_of(contents, occurs); ++round) {
         out.clear();
-        (out << 'Z').hex(SipHash::of_word({seed, 0}, round), 16);
+        if (round < short_tries) {
+            (out << "Zq").decimal(round);
+        } else {
+            (out << 'Z').hex(SipHash::of_word({seed, 0}, round), 16);
+        }
         boundary_size_ = out.size();
     }
 }

@@ -96,9 +96,10 @@ TEST(Multipart, IsWrittenWithEachPartsHeaders) {
 
 TEST(Multipart, AWrittenBoundaryOccursInNoContent) {
     std::string content;
-    for (int round = 0; round < 3; ++round) {
+    for (int round = 0; round < 13; ++round) {
         const MultipartWriter writer(std::array<std::string_view, 2>{"", content}, 1);
         EXPECT_EQ(content.find(writer.boundary()), std::string::npos);
+        EXPECT_EQ(writer.boundary().size(), round < 10 ? 3U : 17U);
         content += writer.boundary();
     }
 }
