@@ -37,6 +37,7 @@ libmnl = dependency('libmnl')
 openssl = dependency('openssl')
 pugixml = dependency('pugixml')
 spdlog = dependency('spdlog')
+sqlite = dependency('sqlite3')
 threads = dependency('threads')
 toml = dependency('tomlplusplus')
 
@@ -51,9 +52,9 @@ endif
 layers = [
   ['base'],
   ['sip', 'codec'],
-  ['classify', 'directory'],
+  ['classify', 'directory', 'identity', 'store'],
   ['service'],
-  ['datapath', 'host'],
+  ['control', 'datapath', 'host'],
   ['app', 'client'],
 ]
 below = []

@@ -105,6 +105,41 @@ Fault decode_sds_signalling(std::string_view message, SdsSignalling& signalling)
                : Fault{};
 }
 
+Fault decode_sds_notification(std::string_view message, SdsNotification& notification) {
+    notification = {};
+    if (type_of(message) != MessageType::sds_notification) {
+        return "Signalling body is not an SDS NOTIFICATION";
+    }
+    Octets octets(message.substr(1));
+    notification.disposition = static_cast<SdsDisposition>(octets.octet());
+    notification.date = octets.integer(5);
+    notification.conversation_id = octets.uuid();
+    notification.message_id = octets.uuid();
+    if (octets.ran_short()) {
+        return "SDS NOTIFICATION is cut short";
+    }
+    if (notification.disposition < SdsDisposition::undelivered ||
+        notification.disposition > SdsDisposition::prevented) {
+        return "Reserved SDS disposition notification type";
+    }
+    while (!octets.at_end()) {
+        const std::uint8_t identifier = octets.octet();
+        if (identifier == iei::application_id) {
+            notification.application_id = octets.octet();
+        } else if (identifier == iei::extended_application_id) {
+            octets.long_value();
+        } else if (identifier != iei::sender_id) {
+            break;
+        } else if (notification.sender_id.empty()) {
+            notification.sender_id = octets.long_value();
+        } else {
+            return "Repeated Sender MCData user ID";
+        }
+    }
+    return octets.ran_short() && !has_flag(message, authenticated_flag) ? "SDS NOTIFICATION is cut short"
+                                                                        : Fault{};
+}
+
 Fault decode_data_payload(std::string_view message, DataPayload& payload) {
     payload.size = 0;
     payload.payloads.clear();

@@ -14,7 +14,7 @@ constexpr std::string_view info_namespace = "urn:3gpp:ns:mcdataInfo:1.0";
 
 struct Element {
     std::string_view name;
-    std::string_view McdataInfo::*value;  // null for one that is only ever dropped
+    std::string_view McdataInfo::*value;  // null for the access token
     std::string_view wrapper;             // empty for a plain value
     bool written = true;
 };
@@ -97,6 +97,8 @@ public:
         return fault_;
     }
 
+    std::string_view access_token() const { return access_token_; }
+
 private:
     bool at(std::string_view local) const {
         return same(reader_.name().local, local) && same(reader_.name().space, info_namespace);
@@ -124,9 +126,9 @@ private:
         const XmlName name = reader_.name();
         if (const Element* element = element_named(name.local)) {
             const std::string_view value = read_value();
-            if (holds_parameter && same(name.space, info_namespace) && element->value != nullptr &&
-                (info_.*element->value).empty()) {
-                info_.*element->value = value;
+            std::string_view& kept = element->value != nullptr ? info_.*element->value : access_token_;
+            if (holds_parameter && same(name.space, info_namespace) && kept.empty()) {
+                kept = value;
             }
         } else if (name.local == "functional-alias-URI" && author_ == Author::client) {
             read_value();
@@ -201,6 +203,7 @@ private:
     XmlReader& reader_;
     Author author_;
     McdataInfo& info_;
+    std::string_view access_token_;
     Fault fault_;
 };
 
@@ -212,7 +215,9 @@ Fault McdataInfoReader::read(std::string_view document, Author author, McdataInf
     extensions_.clear();
     outer_extensions_.clear();
     XmlReader reader(document, text_);
-    Fault fault = Reading(reader, author, info).read_root(extensions_, outer_extensions_);
+    Reading reading(reader, author, info);
+    Fault fault = reading.read_root(extensions_, outer_extensions_);
+    access_token_ = reading.access_token();
     if (extensions_.overflowed() || outer_extensions_.overflowed()) {
         fault.note("mcdata-info extensions too large");
     }
@@ -236,6 +241,23 @@ std::size_t write_mcdata_info(Writer& out, const McdataInfo& info, bool open_req
     }
     out << info.extensions << "</mcdata-Params>" << info.outer_extensions << "</mcdatainfo>";
     return open_at;
+}
+
+std::string mcdata_info_text(const McdataInfo& info, std::string_view access_token) {
+    std::size_t room = sizeof tags + info.extensions.size() + info.outer_extensions.size();
+    for (const Element& element : elements) {
+        room += element.written ? 6 * (info.*element.value).size() : 0;
+    }
+    Scratch out(room);
+    write_mcdata_info(out, info);
+    std::string text(out.view());
+    if (!access_token.empty()) {
+        constexpr std::string_view parameters = "<mcdata-Params>";
+        text.insert(text.find(parameters) + parameters.size(),
+                    R"(<mcdata-access-token type="Normal"><mcdataString>)" + xml_text(access_token) +
+                        "</mcdataString></mcdata-access-token>");
+    }
+    return text;
 }
 
 }  // namespace mcdatad::codec

@@ -4,6 +4,7 @@ codec_dep = declare_dependency(dependencies: codec_uses,
     dependencies: codec_uses, sources: [
     'binary_messages.cpp',
     'mcdata_info.cpp',
+    'presence.cpp',
     'resource_lists.cpp',
     'warnings.cpp',
     'xml_chars.cpp',

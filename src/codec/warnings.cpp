@@ -6,6 +6,8 @@ std::string_view warning_text(Warning warning) {
     switch (warning) {
     case Warning::none:
         break;
+    case Warning::authorisation_failed:
+        return "service authorisation failed";
     case Warning::group_does_not_exist:
         return "group document does not exist";
     case Warning::group_disabled:
@@ -46,10 +48,14 @@ std::string_view warning_text(Warning warning) {
     case Warning::group_request_too_large:
         return "user not authorised for MCData communications on this group identity due to exceeding the "
                "maximum amount of data that can be sent in a single request";
+    case Warning::cannot_correlate:
+        return "unable to correlate the disposition notification";
     case Warning::group_sds_too_large:
         return "user not authorised for SDS communications on this group identity due to message size";
     case Warning::one_to_one_sds_too_large:
         return "user not authorised for one-to-one SDS communications due to message size";
+    case Warning::too_many_authorisations:
+        return "maximum number of service authorizations reached";
     case Warning::target_not_allowed:
         return "one-to-one MCData communication not authorised to the targeted user";
     case Warning::caller_not_allowed:

@@ -21,4 +21,10 @@ void write_xml_text(Writer& out, std::string_view text) {
     }
 }
 
+std::string xml_text(std::string_view text) {
+    Scratch out(6 * text.size());
+    write_xml_text(out, text);
+    return std::string(out.view());
+}
+
 }  // namespace mcdatad::codec

@@ -178,6 +178,7 @@ std::optional<Address> parse_address(std::string_view text) {
         address.uri = take(text, find_any<';', ',', '?', ' ', '\t'>(text));
         text = trim_front(text);
     }
+    address.parameters = text;
     while (const auto parameter = next_parameter(text)) {
         if (iequals(parameter->name, "tag")) {
             address.tag = parameter->value;

@@ -10,12 +10,15 @@ struct Name {
     Field field = Field::other;
 };
 
-// RFC 3261 7.3.3 and RFC 3841 10 give the compact forms.
+// RFC 3261 7.3.3, RFC 3841 10 and RFC 6665 8.2.1 give the compact forms.
 constexpr std::array names{
+    Name{"Accept", Field::accept},
     Name{"Accept-Contact", Field::accept_contact},
     Name{"a", Field::accept_contact},
     Name{"Call-ID", Field::call_id},
     Name{"i", Field::call_id},
+    Name{"Contact", Field::contact},
+    Name{"m", Field::contact},
     Name{"Content-Disposition", Field::content_disposition},
     Name{"Content-Encoding", Field::content_encoding},
     Name{"e", Field::content_encoding},
@@ -26,15 +29,23 @@ constexpr std::array names{
     Name{"Content-Type", Field::content_type},
     Name{"c", Field::content_type},
     Name{"CSeq", Field::cseq},
+    Name{"Event", Field::event},
+    Name{"o", Field::event},
+    Name{"Expires", Field::expires},
     Name{"From", Field::from},
     Name{"f", Field::from},
     Name{"Max-Forwards", Field::max_forwards},
+    Name{"MCData-Held", Field::mcdata_held},
     Name{"P-Asserted-Identity", Field::p_asserted_identity},
     Name{"P-Asserted-Service", Field::p_asserted_service},
+    Name{"Record-Route", Field::record_route},
     Name{"Reject-Contact", Field::reject_contact},
     Name{"j", Field::reject_contact},
     Name{"Require", Field::require},
     Name{"Retry-After", Field::retry_after},
+    Name{"SIP-ETag", Field::sip_etag},
+    Name{"SIP-If-Match", Field::sip_if_match},
+    Name{"Subscription-State", Field::subscription_state},
     Name{"To", Field::to},
     Name{"t", Field::to},
     Name{"Via", Field::via},
@@ -42,9 +53,10 @@ constexpr std::array names{
     Name{"Warning", Field::warning},
 };
 
-// Length and first letter tell all these names apart.
+// Length, first letter and last letter tell all these names apart.
 constexpr std::size_t place_of(std::string_view name) {
-    return (name.size() % 32) * 32 + static_cast<unsigned char>(name.front()) % 32;
+    return (name.size() % 32) * 32 +
+           (2U * static_cast<unsigned char>(name.front()) + static_cast<unsigned char>(name.back())) % 32;
 }
 
 constexpr auto name_at = [] {

@@ -81,7 +81,34 @@ MCDATAD_COUNTER(probes_sent)
 MCDATAD_COUNTER(next_hop_failures)
 MCDATAD_COUNTER(drop_log_event)
 
+// Dispositions
+MCDATAD_COUNTER(reports_forwarded)
+MCDATAD_COUNTER(reports_aggregated)
+MCDATAD_COUNTER(aggregates_sent)
+MCDATAD_COUNTER(correlations_evicted)
+MCDATAD_COUNTER(originals_evicted)
+
+// Held copies
+MCDATAD_COUNTER(copies_held)
+MCDATAD_COUNTER(copies_redelivered)
+MCDATAD_COUNTER(copies_given_up)
+
+// Users and the store
+MCDATAD_COUNTER(authorisations)
+MCDATAD_COUNTER(authorisations_refused)
+MCDATAD_COUNTER(bindings_expired)
+MCDATAD_COUNTER(affiliation_changes)
+MCDATAD_COUNTER(notifications_sent)
+MCDATAD_COUNTER(subscriptions_failed)
+MCDATAD_COUNTER(store_commits)
+MCDATAD_COUNTER(store_changes)
+MCDATAD_COUNTER(store_failures)
+
 // Levels, which also fall
+MCDATAD_COUNTER(bindings)
+MCDATAD_COUNTER(subscriptions)
+MCDATAD_COUNTER(held_copies)
+MCDATAD_COUNTER(held_bytes)
 MCDATAD_COUNTER(messages_in_flight)
 MCDATAD_COUNTER(copies_in_flight)
 MCDATAD_COUNTER(requests_remembered)

@@ -8,12 +8,15 @@ namespace mcdatad::limits {
 // The largest UDP payload over IPv4, applied to every transport in both directions.
 inline constexpr std::size_t message_bytes = 65507;
 inline constexpr std::size_t header_fields = 128;
-inline constexpr std::size_t mime_parts = 16;
+inline constexpr std::size_t mime_parts = 40;
+inline constexpr std::size_t aggregated_reports = 32;  // in one MESSAGE
+inline constexpr std::size_t aggregated_bytes = 4096;  // of those reports together
 inline constexpr std::size_t uri_bytes = 512;
 inline constexpr std::size_t xml_depth = 16;
 inline constexpr std::size_t xml_attributes = 16;  // on one element
 inline constexpr std::size_t xml_namespaces = 32;  // declarations in scope at once
 inline constexpr std::size_t clients_per_user = 16;
+inline constexpr std::size_t groups_per_user = 1024;  // affiliations, whatever the profile allows
 inline constexpr std::size_t workers = 64;
 inline constexpr std::size_t local_addresses = 8;
 inline constexpr std::size_t hops_per_route = 8;

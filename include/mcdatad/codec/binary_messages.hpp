@@ -54,6 +54,22 @@ struct SdsSignalling {
 // Stops without a fault at an unknown IE, whose length cannot be known. The message is not protected.
 Fault decode_sds_signalling(std::string_view message, SdsSignalling& signalling);
 
+// 15.2.5
+enum class SdsDisposition : std::uint8_t { undelivered = 1, delivered, read, delivered_and_read, prevented };
+
+// 15.1.5. The IDs are those of the message that it reports on.
+struct SdsNotification {
+    SdsDisposition disposition{};
+    std::uint64_t date = 0;
+    Uuid conversation_id{};
+    Uuid message_id{};
+    std::optional<std::uint8_t> application_id;
+    std::string_view sender_id;  // who reports; may be empty
+};
+
+// Stops at an unknown IE, like decode_sds_signalling.
+Fault decode_sds_notification(std::string_view message, SdsNotification& notification);
+
 // 15.2.13
 struct Payload {
     std::uint8_t content_type = 0;

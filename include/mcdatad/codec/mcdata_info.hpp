@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 #include <string_view>
 
 #include "mcdatad/base/fault.hpp"
@@ -10,7 +11,7 @@
 namespace mcdatad::codec {
 
 // An application/vnd.3gpp.mcdata-info+xml body (D.1). An empty value stands for an absent element. The access
-// token is never kept, so nothing written from this can leak it.
+// token is not part of it, so nothing written from this can leak it.
 struct McdataInfo {
     std::string_view request_type;
     std::string_view request_uri;
@@ -37,8 +38,11 @@ class McdataInfoReader {
 public:
     // The views last as long as `document`, and until the next call.
     Fault read(std::string_view document, Author author, McdataInfo& info);
+    // Of the document read last.
+    std::string_view access_token() const { return access_token_; }
 
 private:
+    std::string_view access_token_;
     Scratch text_{limits::message_bytes};
     Scratch extensions_{limits::message_bytes};
     Scratch outer_extensions_{limits::message_bytes};
@@ -47,5 +51,6 @@ private:
 // Writes the elements in the schema's order. With `open_request_uri`, mcdata-request-uri is left empty, and
 // the result is the size that `out` had at the place for its value; otherwise the result is 0.
 std::size_t write_mcdata_info(Writer& out, const McdataInfo& info, bool open_request_uri = false);
+std::string mcdata_info_text(const McdataInfo& info, std::string_view access_token = {});
 
 }  // namespace mcdatad::codec

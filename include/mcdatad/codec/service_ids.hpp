@@ -5,6 +5,7 @@
 namespace mcdatad::codec {
 
 namespace icsi {
+inline constexpr std::string_view mcdata = "urn:urn-7:3gpp-service.ims.icsi.mcdata";
 inline constexpr std::string_view sds = "urn:urn-7:3gpp-service.ims.icsi.mcdata.sds";
 inline constexpr std::string_view fd = "urn:urn-7:3gpp-service.ims.icsi.mcdata.fd";
 }  // namespace icsi
@@ -21,6 +22,9 @@ inline constexpr std::string_view signalling = "application/vnd.3gpp.mcdata-sign
 inline constexpr std::string_view payload = "application/vnd.3gpp.mcdata-payload";
 inline constexpr std::string_view resource_lists = "application/resource-lists+xml";
 inline constexpr std::string_view mikey = "application/mikey";
+inline constexpr std::string_view pidf = "application/pidf+xml";
+inline constexpr std::string_view poc_settings = "application/poc-settings+xml";
+inline constexpr std::string_view simple_filter = "application/simple-filter+xml";
 }  // namespace media_type
 
 namespace request_type {

@@ -10,6 +10,7 @@ namespace mcdatad::codec {
 // 4.9.2
 enum class Warning : std::uint16_t {
     none = 0,
+    authorisation_failed = 101,
     group_does_not_exist = 113,
     group_disabled = 115,
     not_a_member = 116,
@@ -29,8 +30,10 @@ enum class Warning : std::uint16_t {
     sds_not_allowed_in_group = 206,
     sds_not_supported_in_group = 207,
     group_request_too_large = 208,
+    cannot_correlate = 216,
     group_sds_too_large = 217,
     one_to_one_sds_too_large = 218,
+    too_many_authorisations = 228,
     target_not_allowed = 229,
     caller_not_allowed = 230,
 };

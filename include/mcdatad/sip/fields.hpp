@@ -47,6 +47,7 @@ std::optional<Via> take_via(std::string_view& text);
 struct Address {
     std::string_view uri;
     std::string_view tag;
+    std::string_view parameters = {};
 };
 std::optional<Address> parse_address(std::string_view text);
 

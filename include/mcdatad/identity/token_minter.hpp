@@ -1,0 +1,32 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+
+#include "mcdatad/identity/token_verifier.hpp"
+
+namespace mcdatad::identity {
+
+struct Claims {
+    std::string issuer;
+    std::string mcdata_id;
+    std::string scope{data_service_scope};
+    std::uint64_t expires = 0;  // seconds since 1970
+};
+
+// Stands in for an identity management server in a lab.
+class TokenMinter {
+public:
+    // An RSA key signs with RS256 and a P-256 key with ES256. Throws InputError for any other file.
+    explicit TokenMinter(const std::filesystem::path& private_key);
+    ~TokenMinter();
+
+    std::string mint(const Claims& claims) const;
+
+private:
+    struct Key;
+    std::unique_ptr<Key> key_;
+};
+
+}  // namespace mcdatad::identity

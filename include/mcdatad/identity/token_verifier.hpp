@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "mcdatad/base/fault.hpp"
+
+// Access tokens (TS 33.180 Annex B): JWTs signed with RS256 or ES256.
+namespace mcdatad::identity {
+
+inline constexpr std::string_view data_service_scope = "3gpp:mc:data_service";
+
+struct Settings {
+    std::string issuer;
+    std::vector<std::filesystem::path> keys;  // PEM files; with none, every token is refused
+};
+
+struct Grant {
+    std::string mcdata_id;      // as the token writes it; not checked to be a URI
+    std::uint64_t expires = 0;  // seconds since 1970
+};
+
+class TokenVerifier {
+public:
+    // Throws InputError for a file that holds no usable public key.
+    explicit TokenVerifier(const Settings& settings);
+    TokenVerifier(TokenVerifier&&) noexcept;
+    ~TokenVerifier();
+
+    // Checks signature, issuer, time and scope. `now` is in seconds since 1970. Safe from several threads.
+    Fault verify(std::string_view token, std::uint64_t now, Grant& grant) const;
+
+private:
+    struct Keys;
+    std::string issuer_;
+    std::unique_ptr<Keys> keys_;
+};
+
+}  // namespace mcdatad::identity
