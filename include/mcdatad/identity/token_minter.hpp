@@ -12,7 +12,8 @@ struct Claims {
     std::string issuer;
     std::string mcdata_id;
     std::string scope{data_service_scope};
-    std::uint64_t expires = 0;  // seconds since 1970
+    std::uint64_t expires = 0;               // seconds since 1970
+    std::string client_id{"mcdata-client"};  // the OAuth client, not the MCData client ID
 };
 
 // Stands in for an identity management server in a lab.
@@ -22,6 +23,7 @@ public:
     explicit TokenMinter(const std::filesystem::path& private_key);
     ~TokenMinter();
 
+    // Throws std::invalid_argument for a claim that is not UTF-8.
     std::string mint(const Claims& claims) const;
 
 private:

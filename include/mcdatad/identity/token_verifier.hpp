@@ -13,6 +13,12 @@
 namespace mcdatad::identity {
 
 inline constexpr std::string_view data_service_scope = "3gpp:mc:data_service";
+inline constexpr std::size_t max_token_bytes = 8192;
+// A forged token is tried against every key of its type.
+inline constexpr std::size_t max_keys = 16;
+// The end of the year 9999. A later expiry is read as this, which is safe to turn into milliseconds or a
+// date.
+inline constexpr std::uint64_t latest_expiry = 253'402'300'799;
 
 struct Settings {
     std::string issuer;
@@ -26,7 +32,7 @@ struct Grant {
 
 class TokenVerifier {
 public:
-    // Throws InputError for a file that holds no usable public key.
+    // Throws InputError for a file that holds anything but usable public keys.
     explicit TokenVerifier(const Settings& settings);
     TokenVerifier(TokenVerifier&&) noexcept;
     ~TokenVerifier();
