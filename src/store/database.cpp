@@ -202,26 +202,32 @@ void Database::open() {
 
 void Database::load(Feed& feed) {
     try {
-        feed_records(feed);
+        Statement tables(*connection_, "SELECT DISTINCT table_number FROM records ORDER BY table_number");
+        while (tables.next_row()) {
+            const std::int64_t number = tables.integer(0);
+            if (!is_table(number)) {
+                refuse_as_damaged(file_, fmt::format("a record is in the unknown table {}", number));
+            }
+            feed_table(static_cast<Table>(number), feed);
+        }
         start_writing();
     } catch (const SqliteError& error) {
         refuse(file_, error);
     }
 }
 
-void Database::feed_records(Feed& feed) {
-    Statement rows(*connection_,
-                   "SELECT table_number, key, checksum, value FROM records ORDER BY table_number, key");
-    Change record{.table = {}, .key = {}, .value = ""};
-    while (rows.next_row()) {
-        const std::int64_t number = rows.integer(0);
-        if (!is_table(number)) {
-            refuse_as_damaged(file_, fmt::format("a record is in the unknown table {}", number));
-        }
-        record.table = static_cast<Table>(number);
-        record.key = rows.bytes(1);
-        *record.value = rows.bytes(3);
-        if (rows.integer(2) != checksum_of(record.table, record.key, *record.value)) {
+void Database::feed_table(Table table, Feed& feed) {
+    const int number = static_cast<int>(table);
+    // The subquery has the file read from front to back, and not in the order of the keys.
+    const std::string query = fmt::format(
+        "SELECT key, checksum, value FROM records "
+        "WHERE rowid IN (SELECT rowid FROM records WHERE table_number = {})",
+        number);
+    Change record{.table = table, .key = {}, .value = ""};
+    for (Statement rows(*connection_, query.c_str()); rows.next_row();) {
+        record.key = rows.bytes(0);
+        *record.value = rows.bytes(2);
+        if (rows.integer(1) != checksum_of(table, record.key, *record.value)) {
             refuse_as_damaged(file_, fmt::format("a record in table {} fails its checksum", number));
         }
         try {

@@ -29,7 +29,7 @@ public:
 
 private:
     void open();
-    void feed_records(Feed& feed);
+    void feed_table(Table table, Feed& feed);
     void start_writing();
     void write(const Change& change);
     void undo_failed_commit();
