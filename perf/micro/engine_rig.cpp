@@ -56,7 +56,7 @@ EngineRig::EngineRig(const Site& site)
       directory_(load_directory(site)),
       node_(settings_, directory_),
       wire_(batch_copies() + probes),
-      engine_(node_, {}, wire_, *this, counters_, now_) {}
+      engine_(node_, post_, wire_, counters_, now_) {}
 
 void EngineRig::write_requests() {
     wire_.clear();

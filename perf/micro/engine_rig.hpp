@@ -31,7 +31,7 @@ private:
 
 // An engine with the daemon's default limits, taken through batches of unique requests. A batch is these
 // steps in order; the three that run the engine do nothing else, so each can be timed alone.
-class EngineRig final : private service::Log {
+class EngineRig {
 public:
     explicit EngineRig(const Site& site);
 
@@ -47,8 +47,6 @@ public:
     void check();
 
 private:
-    void warn(std::string_view line) override { throw std::runtime_error(printable(line)); }
-
     const load::Roster& roster_;
     Peer core_{core_endpoint()};
     load::RequestWriter writer_;
@@ -63,6 +61,8 @@ private:
     service::Node node_;
     DiscardingWire wire_;
     Counters counters_;
+    Exchange exchange_{1};
+    Post post_{exchange_, 0, counters_};
     service::Engine engine_;
 };
 

@@ -45,6 +45,19 @@ void read_timers(const ConfigValue& table, Config& config) {
         table["t2"].expected("a duration no shorter than timers.t1");
     }
     table["drain"].read_duration(config.drain, 0, hour);
+    table["tdp1"].read_duration(config.control.hold.tdp1, 0, 24 * hour);
+    table["tdc1"].read_duration(config.service.dispositions.tdc1, 0, 24 * hour);
+    table["correlation"].read_duration(config.service.dispositions.lifetime, 1, month);
+}
+
+void read_hold(const ConfigValue& table, control::HoldSettings& hold) {
+    hold.retry = std::max<Millis>(hold.tdp1, 1);
+    table["retry"].read_duration(hold.retry, 1, 24 * hour);
+    table["max_age"].read_duration(hold.max_age, 1, month);
+    table["redeliveries"].read(hold.redeliveries, 0, 1000);
+    table["copies"].read(hold.copies, 0, 100'000'000);
+    table["copies_per_user"].read(hold.copies_per_user, 0, 10'000);
+    table["bytes"].read(hold.bytes, 0, std::int64_t{1} << 40U);
 }
 
 void read_limits(const ConfigValue& table, Config& config) {
@@ -55,6 +68,12 @@ void read_limits(const ConfigValue& table, Config& config) {
     table["backlog"].read(capacity.backlog, 1, 1 << 22);
     table["sender_rate"].read(config.service.sender_rate, 0, 100'000'000);
     table["sender_burst"].read_duration(config.service.sender_burst, 1, hour);
+    service::DispositionSettings& dispositions = config.service.dispositions;
+    table["correlations"].read(dispositions.correlations, 1, 1 << 27);
+    table["original_bytes"].read(dispositions.original_bytes, 1 << 16, std::int64_t{1} << 40U);
+    table["aggregates"].read(dispositions.aggregates, 1, 1 << 20);
+    table["guests"].read(config.service.guests, 0, 1 << 24);
+    table["subscriptions"].read(config.control.subscriptions, 0, 1 << 26);
 }
 
 std::filesystem::path readable_file(const ConfigValue& value) {
@@ -93,6 +112,28 @@ void read_tls(const ConfigValue& table, host::TlsSettings& tls) {
     }
 }
 
+// Without an issuer or keys nobody can log on, but files that have such a table were always accepted.
+void read_identity(const ConfigValue& table, identity::Settings& identity) {
+    if (const ConfigValue issuer = table["issuer"]) {
+        identity.issuer = issuer.text();
+    }
+    for (const ConfigValue& key : table["keys"].optional_list("paths", identity::max_keys)) {
+        identity.keys.push_back(readable_file(key));
+    }
+    if (table && (identity.issuer.empty() || identity.keys.empty())) {
+        table.warn("needs both issuer and keys; until then every access token is refused");
+        identity = {};
+    }
+}
+
+void read_state(const ConfigValue& table, Config& config) {
+    if (const ConfigValue directory = table["directory"]) {
+        config.state = directory.path();
+    } else if (table) {
+        table.warn("has no directory, so nothing is stored");
+    }
+}
+
 void check_listening_ports(const ConfigValue& table, const Config& config) {
     if (!config.streams.tls.certificate.empty() && config.service.sip.port == config.service.sip.tls_port) {
         table["tls_port"].expected("a port other than sip.port");
@@ -112,27 +153,11 @@ void check_unused_keys(const ConfigValue& root) {
             table.warn(no_effect);
         }
     };
-    check_table("state", {"directory"});
-    check_table("identity", {"issuer"});
     check_table("files", {"url"});
     check_table("admin", {"socket", "listen"});
-    for (const ConfigValue& key : root["identity"]["keys"].optional_list("paths")) {
-        key.path();
-    }
-
-    bool has_unused_timer = false;
-    for (const std::string_view key : {"tdp1", "tdc1", "tdc3"}) {
-        if (const ConfigValue timer = root["timers"][key]) {
-            timer.duration(0, 24 * hour);
-            has_unused_timer = true;
-        }
-    }
-    if (has_unused_timer) {
-        root["timers"].warn(fmt::format("setting tdp1, tdc1 or tdc3 {}", no_effect));
-    }
-    if (const ConfigValue aggregate = root["mcdata"]["aggregate_dispositions"];
-        aggregate && aggregate.boolean()) {
-        aggregate.warn(no_effect);
+    if (const ConfigValue timer = root["timers"]["tdc3"]) {
+        timer.duration(0, 24 * hour);
+        timer.warn(no_effect);
     }
 }
 
@@ -148,6 +173,10 @@ Config read_config(const std::filesystem::path& file, std::vector<std::string>& 
     read_mcdata(root["mcdata"], config);
     read_timers(root["timers"], config);
     read_limits(root["limits"], config);
+    root["mcdata"]["aggregate_dispositions"].read(config.service.dispositions.aggregate);
+    read_hold(root["hold"], config.control.hold);
+    read_identity(root["identity"], config.identity);
+    read_state(root["state"], config);
     read_tls(root["tls"], config.streams.tls);
     read_remotes(root["remote"], config);
     check_listening_ports(root["sip"], config);

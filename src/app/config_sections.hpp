@@ -19,6 +19,7 @@ void read_remotes(const ConfigValue& remotes, Config& config);
 inline constexpr Millis second = 1000;
 inline constexpr Millis minute = 60 * second;
 inline constexpr Millis hour = 60 * minute;
+inline constexpr Millis month = 31 * (24 * hour);
 
 // One that is fit for a Request-URI or a Route, as views into the value's text.
 sip::Uri read_sip_uri(const ConfigValue& value, std::string_view example);

@@ -8,16 +8,20 @@
 #include <cstdio>
 #include <optional>
 
+#include "mcdatad/app/control_wire.hpp"
 #include "mcdatad/app/link_watch.hpp"
 #include "mcdatad/app/report.hpp"
 #include "mcdatad/base/allocator.hpp"
 #include "mcdatad/base/socket.hpp"
+#include "mcdatad/control/office.hpp"
 #include "mcdatad/datapath/eal.hpp"
 #include "mcdatad/datapath/port_link.hpp"
 #include "mcdatad/datapath/preflight.hpp"
 #include "mcdatad/datapath/socket_link.hpp"
 #include "mcdatad/host/kernel_link.hpp"
 #include "mcdatad/host/streams.hpp"
+#include "mcdatad/store/memory_store.hpp"
+#include "mcdatad/store/sqlite_store.hpp"
 
 namespace mcdatad::app {
 namespace {
@@ -29,18 +33,36 @@ constexpr int socket_buffer_bytes = 8 << 20;
 constexpr unsigned handlers_per_round = 64;
 constexpr Millis linger = 20;
 constexpr Millis longest_linger = 1000;
+constexpr Millis longest_handover = 60'000;
 
 // Workers make no system call to wake the control core, so it looks at their mail this often when it is
 // quiet.
 constexpr std::chrono::milliseconds mail_interval{1};
 
+void warn(std::string_view line) {
+    spdlog::warn("{}", printable(line));
+}
+
+std::unique_ptr<store::Store> open_store(const std::filesystem::path& directory, Counters& counters) {
+    if (directory.empty()) {
+        spdlog::info(
+            "no [state]: bindings, affiliations and held messages are kept in memory, and end with the "
+            "process");
+        return std::make_unique<store::MemoryStore>();
+    }
+    return store::open_sqlite_store(directory, counters, warn);
+}
+
 // The control core. Members are in the order in which they must start.
 class Daemon {
 public:
-    Daemon(const Config& config, const directory::Directory& directory)
+    Daemon(const Config& config, directory::Directory& directory, const identity::TokenVerifier& verifier)
         : config_(config),
           node_(config.service, directory),
-          exchange_(static_cast<unsigned>(config.cores.workers.size())) {
+          exchange_(static_cast<unsigned>(config.cores.workers.size())),
+          store_(open_store(config.state, counters_)),
+          office_({config.control, node_, directory, verifier, *store_, exchange_, wire_, counters_, warn},
+                  Instant::now()) {
         for (const std::string& warning : datapath::preflight(config.port, config.cores)) {
             spdlog::warn("{}", warning);
         }
@@ -53,9 +75,10 @@ public:
             streams_.emplace(io_, config.streams, node_, kernel_ ? kernel_->name() : "", config.port.dscp,
                              exchange_, counters_);
         }
-        workers_.emplace(config.cores, node_, exchange_, [this](datapath::Post& post, Counters& counters) {
-            return make_link(post, counters);
-        });
+        workers_.emplace(
+            config.cores, node_, exchange_,
+            [this](Post& post, Counters& counters) { return make_link(post, counters); },
+            office_.attic().take());
         await_signal();
     }
 
@@ -80,19 +103,29 @@ private:
                 step();
             }
         };
+        office_.stop_serving();
         workers_->give(Order::abandon);
-        linger_while([this] { return !workers_->have_finished(Order::abandon); });
+        // Every abandoned copy is to be held, however many there are.
+        for (const Millis end = steady_now() + longest_handover;
+             steady_now() < end && !(workers_->have_finished(Order::abandon) && office_.idle());) {
+            step();
+        }
+        linger_while([] { return false; });
         if (streams_) {
             linger_while([this] { return !streams_->flushed(); });
             streams_->close_all();
             linger_while([] { return false; });
         }
-        workers_->stop();
-        while (read_mail()) {
+        office_.attic().keep(workers_->stop(store_->durable()));
+        while (read_mail() || !office_.idle()) {
+            if (!office_.poll(Instant::now())) {
+                std::this_thread::sleep_for(mail_interval);
+            }
         }
+        office_.close();
     }
 
-    std::unique_ptr<datapath::Link> make_link(datapath::Post& post, Counters& counters) {
+    std::unique_ptr<datapath::Link> make_link(Post& post, Counters& counters) {
         if (port_) {
             return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, post, counters);
         }
@@ -133,7 +166,8 @@ private:
     }
 
     void step() {
-        if (read_mail()) {
+        const bool had_mail = read_mail();
+        if (office_.poll(Instant::now()) || had_mail) {
             // Bounded, since handlers that post more handlers would keep the mail waiting for ever.
             for (unsigned count = 0; count < handlers_per_round && io_.poll_one() > 0; ++count) {
             }
@@ -174,10 +208,8 @@ private:
                 counters_.add(Counter::drop_mailbox_full);
             }
             break;
-        case MailKind::log_line:
-            spdlog::warn("{}", printable(mail.bytes));
-            break;
         default:
+            office_.on_mail(mail, worker, Instant::now());
             break;
         }
     }
@@ -214,6 +246,9 @@ private:
     boost::asio::io_context io_{1};
     boost::asio::signal_set signals_{io_, SIGTERM, SIGINT, SIGUSR1};
     Exchange exchange_;
+    ControlWire wire_{exchange_, streams_};
+    std::unique_ptr<store::Store> store_;
+    control::Office office_;
     std::optional<datapath::Eal> eal_;
     std::optional<datapath::Port> port_;
     std::optional<LinkWatch> link_watch_;
@@ -226,14 +261,15 @@ private:
 
 }  // namespace
 
-void run_daemon(const Config& config, const directory::Directory& directory) {
+void run_daemon(const Config& config, directory::Directory& directory,
+                const identity::TokenVerifier& verifier) {
     std::signal(SIGPIPE, SIG_IGN);
     // Pinned first, so that the helper threads of jemalloc and DPDK inherit this CPU and stay off the
     // workers'.
     datapath::pin_to_cpu(config.cores.control);
-    spdlog::info("mcdatad {}: {} users, {} groups; allocator: {}", MCDATAD_VERSION, directory.users().size(),
-                 directory.groups().size(), start_allocator_thread());
-    Daemon(config, directory).run();
+    spdlog::info("mcdatad {}: {} users, {} groups; allocator: {}", MCDATAD_VERSION, directory.user_count(),
+                 directory.group_count(), start_allocator_thread());
+    std::make_unique<Daemon>(config, directory, verifier)->run();
 }
 
 }  // namespace mcdatad::app

@@ -14,7 +14,8 @@ using namespace mcdatad;
 // An accepted message reserves room for all its copies, so a larger group could never be served.
 void check_groups_fit(const std::string& file, const app::Config& config,
                       const directory::Directory& directory) {
-    for (const directory::Group& group : directory.groups()) {
+    for (std::size_t index = 0; index < directory.group_count(); ++index) {
+        const directory::Group& group = directory.group_at(index);
         std::size_t copies = 0;
         for (const directory::Audience& audience : group.audiences) {
             copies += audience.targets.size();
@@ -29,17 +30,17 @@ void check_groups_fit(const std::string& file, const app::Config& config,
 void check_or_run(const std::string& file, bool check_only) {
     std::vector<std::string> warnings;
     const app::Config config = app::read_config(file, warnings);
-    const auto directory = directory::Directory::load(config.site, config.remotes, warnings);
+    auto directory = directory::Directory::load(config.site, config.remotes, warnings);
     check_groups_fit(file, config, directory);
+    const identity::TokenVerifier verifier(config.identity);
     host::check_tls(config.streams.tls);
     for (const std::string& warning : warnings) {
         spdlog::warn("{}", warning);
     }
     if (check_only) {
-        fmt::print("{}: valid; {} users, {} groups\n", file, directory.users().size(),
-                   directory.groups().size());
+        fmt::print("{}: valid; {} users, {} groups\n", file, directory.user_count(), directory.group_count());
     } else {
-        app::run_daemon(config, directory);
+        app::run_daemon(config, directory, verifier);
     }
 }
 

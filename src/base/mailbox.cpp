@@ -76,7 +76,7 @@ std::optional<Mail> Mailbox::collect() {
 }
 
 Exchange::Exchange(unsigned workers) : workers_(workers) {
-    for (unsigned pair = 0; pair < (workers + 1) * workers; ++pair) {
+    for (unsigned pair = 0; pair < (workers + 1) * workers + workers * (workers - 1); ++pair) {
         boxes_.emplace_back(limits::mailbox_bytes);
     }
 }

@@ -65,10 +65,25 @@ std::optional<std::uint64_t> parse_date_time(const std::string& text) {
         take(zone, digits.span(zone));
     }
     std::tm offset{};
-    if (!zone.empty() && (end = strptime(zone.data(), "%z", &offset)) != text.data() + text.size()) {
+    if (!zone.empty() && strptime(zone.data(), "%z", &offset) != text.data() + text.size()) {
         return std::nullopt;
     }
     return static_cast<std::uint64_t>(std::max<std::time_t>(timegm(&fields) - offset.tm_gmtoff, 0));
+}
+
+// XPath has no escapes, so the id runs to the last quotation mark of its kind.
+std::string tuple_selected_by(std::string_view path) {
+    constexpr std::string_view test = "tuple[@id";
+    take(path, path.find(test));
+    skip(path, test);
+    path = trim_front(path);
+    if (!skip(path, "=")) {
+        return {};
+    }
+    path = trim_front(path);
+    const std::string_view mark = take(path, 1);
+    const std::size_t close = mark == "\"" || mark == "'" ? path.rfind(mark) : std::string_view::npos;
+    return std::string(close != std::string_view::npos ? path.substr(0, close) : "");
 }
 
 }  // namespace
@@ -81,7 +96,8 @@ Fault read_presence(std::string_view document, Presence::Form form, Presence& pr
     }
     presence.entity = xml.attribute("entity");
     for (bool in_tuple = false; xml.next();) {
-        if (xml.depth() == 2 && (in_tuple = xml.at(pidf_space, "tuple"))) {
+        in_tuple = xml.depth() == 2 ? xml.at(pidf_space, "tuple") : in_tuple;
+        if (in_tuple && xml.depth() == 2) {
             presence.tuples.push_back({xml.attribute("id")});
         } else if (in_tuple && xml.at(affiliation_space, "affiliation")) {
             presence.tuples.back().affiliations.push_back({xml.attribute(name_attribute(form)),
@@ -128,10 +144,11 @@ Fault read_poc_settings(std::string_view document, PocSettings& settings) {
     if (xml.next() && !xml.at(poc_space, "poc-settings")) {
         return "Not a poc-settings document";
     }
-    while (xml.next()) {
-        if (xml.at(poc_space, "entity") && settings.client_id.empty()) {
+    // Each further entity is another client's.
+    for (std::size_t entities = 0; xml.next();) {
+        if (xml.at(poc_space, "entity") && ++entities == 1) {
             settings.client_id = xml.attribute("id");
-        } else if (xml.at(settings_space, "user-profile-index")) {
+        } else if (entities <= 1 && xml.at(settings_space, "user-profile-index")) {
             const auto index = parse_decimal(xml.text(), UINT8_MAX);
             if (!index) {
                 return "Malformed user-profile-index";
@@ -160,13 +177,9 @@ Fault read_tuple_filter(std::string_view document, std::string& tuple_id) {
         return "Not a simple-filter document";
     }
     for (std::size_t includes = 0; xml.next();) {
-        if (!xml.at(filter_space, "include")) {
-            continue;
+        if (xml.at(filter_space, "include")) {
+            tuple_id = ++includes == 1 ? tuple_selected_by(xml.text()) : "";
         }
-        const std::string path = xml.text();
-        const std::size_t open = path.find_first_of("\"'", path.find("tuple[@id"));
-        const std::size_t close = open == std::string::npos ? open : path.rfind(path[open]);
-        tuple_id = ++includes == 1 && close > open ? path.substr(open + 1, close - open - 1) : "";
     }
     return xml.fault();
 }

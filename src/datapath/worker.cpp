@@ -12,9 +12,6 @@ namespace {
 constexpr unsigned bursts_per_step = 4;
 constexpr unsigned mails_per_step = 128;
 
-constexpr double log_lines_per_second = 200;
-constexpr Millis log_burst = 10'000;
-
 // A sleeping worker wakes often at first, since traffic comes in runs.
 constexpr std::chrono::microseconds short_sleep{50};
 constexpr std::chrono::microseconds long_sleep{1000};
@@ -28,9 +25,9 @@ Worker::Worker(const service::Node& node, Link& link, Post& post, Counters& coun
       post_(post),
       counters_(counters),
       now_(steady_now()),
-      engine_(node, {post.self(), post.workers()}, *this, *this, counters, now_),
-      stream_buffer_(limits::message_bytes),
-      log_limit_(log_lines_per_second, log_burst) {}
+      directory_reader_(node.directory().reader(post.self())),
+      engine_(node, post, *this, counters, now_),
+      stream_buffer_(limits::message_bytes) {}
 
 void Worker::run(const std::atomic<Order>& order, std::atomic<Order>& finished, bool sleep_when_idle) {
     const std::uint64_t* allocated = thread_allocated_bytes();
@@ -77,6 +74,7 @@ bool Worker::step(Millis now) {
     busy = read_mail(now) || busy;
     busy = engine_.poll(now) || busy;
     link_.flush();
+    directory_reader_.quiesce();
     return busy;
 }
 
@@ -93,11 +91,10 @@ bool Worker::read_mail(Millis now) {
                 break;
             }
             any = true;
-            if (mail->kind == MailKind::sip_in) {
-                engine_.receive(mail->bytes, mail->peer, now);
-            } else if (mail->kind == MailKind::stream_lost || mail->kind == MailKind::stream_refused) {
-                engine_.on_stream_failure(mail->peer, mail->kind == MailKind::stream_refused, now);
-            } else {
+            if (mail->kind == MailKind::sip_out) {
+                counters_.add(Counter::drop_answer_no_room,
+                              link_.send(mail->peer, mail->bytes, Use::answer) ? 0 : 1);
+            } else if (!engine_.on_mail(*mail, now)) {
                 link_.on_mail(*mail, *this, now);
             }
         }
@@ -142,14 +139,6 @@ void Worker::commit_summed(std::uint64_t sum) {
         commit();
     } else {
         link_.commit_summed(sum);
-    }
-}
-
-void Worker::warn(std::string_view line) {
-    if (log_limit_.admit(log_bucket_, now_) && post_.has_room(post_.control(), limits::mailbox_bytes / 4)) {
-        post_.send(post_.control(), {MailKind::log_line, {}, line});
-    } else {
-        counters_.add(Counter::drop_log_event);
     }
 }
 

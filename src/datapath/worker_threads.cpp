@@ -34,7 +34,7 @@ void pin_to_cpu(unsigned cpu) {
 }
 
 WorkerThreads::WorkerThreads(const Cores& cores, const service::Node& node, Exchange& exchange,
-                             const MakeLink& make_link) {
+                             const MakeLink& make_link, const service::Keepsakes& keepsakes) {
     try {
         for (unsigned index = 0; index < cores.workers.size(); ++index) {
             Thread& own = *threads_.emplace_back(std::make_unique<Thread>());
@@ -48,12 +48,16 @@ WorkerThreads::WorkerThreads(const Cores& cores, const service::Node& node, Exch
                     become_worker(index, cores.workers[index]);
                     link = make_link(post, own.counters);
                     worker = std::make_unique<Worker>(node, *link, post, own.counters);
+                    worker->keeper().restore(keepsakes, steady_now());
                 } catch (...) {
                     ready.set_exception(std::current_exception());
                     return;
                 }
                 ready.set_value();
-                worker->run(own.order, own.finished, cores.sleep_when_idle);
+                worker->run(order_, own.finished, cores.sleep_when_idle);
+                if (wants_keepsakes_) {
+                    own.keepsakes = worker->keeper().pack_all(steady_now());
+                }
             });
             started.get();
         }
@@ -63,27 +67,23 @@ WorkerThreads::WorkerThreads(const Cores& cores, const service::Node& node, Exch
     }
 }
 
-void WorkerThreads::give(Order order) {
-    for (const auto& own : threads_) {
-        own->order = order;
-    }
-}
-
 bool WorkerThreads::have_finished(Order order) const {
     return std::ranges::all_of(threads_, [order](const auto& own) {
         return own->finished.load(std::memory_order_acquire) == order;
     });
 }
 
-// Last first, since a worker with no queue sends its final answers through an earlier one.
-void WorkerThreads::stop() {
-    for (std::size_t index = threads_.size(); index-- > 0;) {
-        Thread& own = *threads_[index];
-        own.order = Order::stop;
-        if (own.thread.joinable()) {
-            own.thread.join();
+std::vector<std::string> WorkerThreads::stop(bool with_keepsakes) {
+    wants_keepsakes_ = with_keepsakes;
+    give(Order::stop);
+    std::vector<std::string> bundles;
+    for (const auto& own : threads_) {
+        if (own->thread.joinable()) {
+            own->thread.join();
+            std::ranges::move(own->keepsakes, std::back_inserter(bundles));
         }
     }
+    return bundles;
 }
 
 }  // namespace mcdatad::datapath

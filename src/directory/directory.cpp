@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "mcdatad/base/bytes.hpp"
+#include "mcdatad/base/keyed_hash.hpp"
 #include "mcdatad/directory/builder.hpp"
 #include "mcdatad/directory/group_reader.hpp"
 #include "mcdatad/directory/profile_reader.hpp"
@@ -14,34 +16,48 @@
 namespace mcdatad::directory {
 namespace {
 
-template <typename Items>
-const auto* look_up(const LookupTable& table, const Items& items, std::string_view key) {
-    const LookupTable::Slot& slot = table.find(key);
-    return slot.key == nullptr ? nullptr : &items[slot.index];
+template <typename Item>
+const Item* look_up(const LookupTable& table, std::string_view key) {
+    return static_cast<const Item*>(table.find(KeyHash()(key), [key](const void* block) {
+        return same(static_cast<const Item*>(block)->key, key);
+    }));
 }
 
+// `start` is that of a cache line, or null.
 template <std::size_t Bytes>
 [[gnu::always_inline]] inline void prefetch(const void* start) {
     constexpr std::size_t line = 64;
-    for (std::size_t at = 0; at < Bytes + line - 1; at += line) {
-        __builtin_prefetch(static_cast<const char*>(start) + at);
+    for (std::size_t at = 0; at < Bytes; at += line) {
+        __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(start) + at));
     }
 }
 
 }  // namespace
 
-struct Directory::Tables : SiteTables {};
+struct Directory::Tables : SiteTables {
+    using SiteTables::SiteTables;
+};
 
 const Membership* User::membership(const Group& group) const {
     const auto found = std::ranges::lower_bound(memberships, group.index, {}, &Membership::group);
     return found != memberships.end() && found->group == group.index ? &*found : nullptr;
 }
 
+std::span<const sip::Target> User::targets_for(std::string_view group_key) const {
+    const auto found =
+        std::ranges::find(reaches, reaches.empty() ? 0 : stable_hash(group_key), &Reach::group_key_hash);
+    return found != reaches.end() ? found->targets : targets;
+}
+
+std::string_view User::public_key_of(std::size_t binding) const {
+    return target_of_binding[binding] < public_keys.size() ? public_keys[target_of_binding[binding]] : "";
+}
+
 Directory Directory::load(const std::filesystem::path& folder, std::vector<RemoteFunction> remotes,
-                          std::vector<std::string>& warnings) {
+                          std::vector<std::string>& warnings, std::pmr::memory_resource* memory) {
     Warnings collected(warnings);
     const SiteFiles files = find_site_files(folder, collected);
-    auto tables = std::make_unique<Tables>();
+    auto tables = std::make_unique<Tables>(memory);
     tables->remotes = std::move(remotes);
     tables->service = read_service_configuration(files.service_configuration, collected);
 
@@ -53,7 +69,8 @@ Directory Directory::load(const std::filesystem::path& folder, std::vector<Remot
     SiteProfiles profiles = read_profiles(files.profiles, collected);
     tables->default_profile = std::move(profiles.fallback);
     for (OwnedProfile& owned : profiles.chosen) {
-        builder.set_profile(builder.add_user(owned.owner), std::move(owned.profile));
+        builder.set_profiles(builder.add_user(owned.owner), std::move(owned.profile),
+                             std::move(owned.others));
     }
     if (files.subscribers) {
         read_subscribers(*files.subscribers, builder, collected);
@@ -76,24 +93,105 @@ std::span<const RemoteFunction> Directory::remotes() const {
     return tables_->remotes;
 }
 
-std::span<const User> Directory::users() const {
-    return tables_->users;
+Reclaimer::Reader Directory::reader(unsigned id) const {
+    return {tables_->reclaimer, id};
 }
 
-std::span<const Group> Directory::groups() const {
-    return tables_->groups;
+std::size_t Directory::user_count() const {
+    return tables_->site_users;
+}
+
+std::size_t Directory::group_count() const {
+    return tables_->groups.size();
+}
+
+const Group& Directory::group_at(std::size_t index) const {
+    return *tables_->groups[index].load(std::memory_order_acquire);
 }
 
 const User* Directory::user(std::string_view mcdata_id) const {
-    return look_up(tables_->users_by_id, tables_->users, mcdata_id);
+    return look_up<User>(tables_->users_by_id, mcdata_id);
 }
 
 const User* Directory::user_bound_to(std::string_view public_identity) const {
-    return look_up(tables_->users_by_public_identity, tables_->users, public_identity);
+    const auto is_bound = [public_identity](const void* block) {
+        return std::ranges::any_of(static_cast<const User*>(block)->public_keys,
+                                   [&](std::string_view key) { return same(key, public_identity); });
+    };
+    return static_cast<const User*>(
+        tables_->users_by_public_identity.find(KeyHash()(public_identity), is_bound));
 }
 
 const Group* Directory::group(std::string_view group_id) const {
-    return look_up(tables_->groups_by_id, tables_->groups, group_id);
+    return look_up<Group>(tables_->groups_by_id, group_id);
+}
+
+bool Directory::is_member(const User& user, std::uint64_t group_key_hash) const {
+    return std::ranges::any_of(user.memberships, [&](const Membership& membership) {
+        return tables_->group_key_hashes[membership.group] == group_key_hash;
+    });
+}
+
+const User& Directory::user_at(std::size_t index) const {
+    return *tables_->users[index];
+}
+
+std::size_t Directory::guest_count() const {
+    return tables_->users.size() - tables_->site_users - tables_->vacant_indices.size();
+}
+
+const Profile& Directory::profile_of(std::string_view mcdata_id, std::optional<std::uint8_t> index) const {
+    const User* known = user(mcdata_id);
+    if (known == nullptr) {
+        return tables_->default_profile;
+    }
+    const auto choice = tables_->profile_choices.find(known->index);
+    if (choice == tables_->profile_choices.end()) {
+        return *known->profile;
+    }
+    const auto& [usual, by_index] = choice->second;
+    return index && by_index.contains(*index) ? *by_index.at(*index) : *usual;
+}
+
+void Directory::set_bindings(const Identity& mcdata_id, std::optional<std::uint8_t> profile_index,
+                             std::span<const LiveBinding> bindings) {
+    const User* old = user(mcdata_id.key);
+    UserDraft draft =
+        old != nullptr ? permanent_part(*old) : UserDraft{.id = {mcdata_id.text, mcdata_id.key}};
+    draft.profile = &profile_of(mcdata_id.key, profile_index);
+    for (const LiveBinding& binding : bindings) {
+        const Identity& identity = binding.public_identity;
+        const User* holder = user_bound_to(identity.key);
+        const auto place = holder == nullptr || holder == old
+                               ? draft.bind({{identity.text, identity.key}, binding.client_id})
+                               : std::nullopt;
+        for (const std::string& key :
+             place ? std::span(binding.group_keys) : std::span<const std::string>()) {
+            if (const Group* known = group(key)) {
+                draft.affiliate(*place, known->index);
+            } else {
+                draft.affiliate_far(*place, stable_hash(key));
+            }
+        }
+    }
+    draft.share_affiliations();
+
+    const bool is_guest = old == nullptr || old->index >= tables_->site_users;
+    if (!is_guest || !draft.bindings.empty()) {
+        draft.index = old != nullptr ? old->index : tables_->take_index();
+        tables_->put_user(draft);
+    } else if (old != nullptr) {
+        tables_->remove_user(old->index);
+    }
+}
+
+void Directory::publish() {
+    tables_->publish();
+}
+
+std::size_t Directory::reclaim() {
+    tables_->reclaimer.collect();
+    return tables_->reclaimer.waiting();
 }
 
 Directory::Lookahead::Lookahead(const Directory& directory, std::string_view public_identity,
@@ -106,27 +204,11 @@ Directory::Lookahead::Lookahead(const Directory& directory, std::string_view pub
     (is_group_ ? tables_.groups_by_id : tables_.users_by_id).prefetch(addressee_hash_);
 }
 
-std::uint32_t Directory::Lookahead::advance() const {
-    // A user's key is followed by the rest of their block: targets, memberships and client IDs.
-    constexpr std::size_t user_block = 192;
-    // A group's key comes after its audiences and targets.
-    constexpr std::size_t group_block = 448;
-    const LookupTable::Slot& sender = tables_.users_by_public_identity.guess(sender_hash_);
-    const LookupTable::Slot& addressee =
-        (is_group_ ? tables_.groups_by_id : tables_.users_by_id).guess(addressee_hash_);
-    if (sender.key != nullptr && addressee.key != nullptr) {
-        prefetch<sizeof(User)>(&tables_.users[sender.index]);
-        prefetch<user_block>(sender.key);
-        if (is_group_) {
-            prefetch<sizeof(Group)>(&tables_.groups[addressee.index]);
-            prefetch<group_block + 1>(
-                reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(addressee.key) - group_block));
-        } else {
-            prefetch<sizeof(User)>(&tables_.users[addressee.index]);
-            prefetch<user_block>(addressee.key);
-        }
-    }
-    return sender.index;
+// Enough for a user with one client and a few groups, or a group with its first targets.
+void Directory::Lookahead::advance() const {
+    constexpr std::size_t usual_block = 384;
+    prefetch<usual_block>(tables_.users_by_public_identity.guess(sender_hash_));
+    prefetch<usual_block>((is_group_ ? tables_.groups_by_id : tables_.users_by_id).guess(addressee_hash_));
 }
 
 }  // namespace mcdatad::directory

@@ -21,8 +21,8 @@ bool supports_sds(const XmlElement& group) {
         [](const XmlElement& service) { return iequals(service.attribute("enabler"), codec::icsi::sds); });
 }
 
-Group settings_of(const XmlElement& element) {
-    Group group;
+GroupRules rules_of(const XmlElement& element) {
+    GroupRules group;
     group.max_data_size_sds =
         element.number({gi("mcdata-on-network-max-data-size-for-SDS")}).value_or(unlimited);
     group.preconfigured_use_only = element.boolean({gi("preconfigured-group-use-only")}).value_or(false);
@@ -75,7 +75,7 @@ void read_groups(const std::filesystem::path& file, Builder& builder, Warnings& 
         if (const auto earlier = builder.file_of_group(id.key)) {
             group.fail(fmt::format("group {} is already defined in {}", id.text, *earlier));
         }
-        builder.add_group(id, settings_of(group), file.filename().native());
+        builder.add_group(id, rules_of(group), file.filename().native());
         read_members(group, builder);
     }
 }

@@ -1,4 +1,4 @@
-directory_uses = [sip_dep, codec_dep, absl, libcsv, pugixml]
+directory_uses = [sip_dep, codec_dep, absl, dpdk, libcsv, pugixml]
 directory_dep = declare_dependency(dependencies: directory_uses,
   link_with: static_library('directory', dependencies: directory_uses, sources: [
     'builder.cpp',
@@ -7,11 +7,15 @@ directory_dep = declare_dependency(dependencies: directory_uses,
     'group_policy.cpp',
     'group_reader.cpp',
     'identity.cpp',
+    'layout.cpp',
+    'lookup_table.cpp',
     'profile_reader.cpp',
+    'reclaimer.cpp',
     'remote_function.cpp',
     'service_reader.cpp',
     'site_files.cpp',
     'subscriber_reader.cpp',
+    'tables.cpp',
     'xml_document.cpp',
     'xml_syntax.cpp',
   ]))

@@ -13,6 +13,7 @@ namespace {
 
 constexpr XmlNamespace up{"urn:3gpp:ns:mcdata:user-profile:1.0"};
 constexpr XmlName common = up("Common");
+constexpr XmlName on_network = up("OnNetwork");
 
 enum class Rank : std::uint8_t { preselected, enabled, disabled };  // best first
 
@@ -21,6 +22,7 @@ struct Candidate {
     Rank rank = Rank::disabled;
     std::size_t file = 0;
     std::size_t line = 0;
+    std::optional<std::uint32_t> index;
 };
 
 std::vector<std::string> keys_in(const std::vector<XmlElement>& lists) {
@@ -44,34 +46,36 @@ bool any_true(const std::vector<XmlElement>& flags) {
     return std::ranges::count_if(flags, [](const XmlElement& flag) { return flag.boolean(); }) > 0;
 }
 
-// A positiveInteger has no upper bound, and one beyond 32 bits limits no message.
-std::uint32_t size_limit(const std::optional<XmlElement>& element) {
-    if (!element) {
-        return unlimited;
-    }
-    const std::string value = element->text();
-    return !value.empty() && digits.covers(value) && !parse_decimal(value) ? unlimited : element->number();
-}
-
 Profile profile_in(const XmlElement& root) {
-    std::vector<XmlElement> transmit_flags;
     for (const XmlElement& rule : root.all({common_policy("ruleset"), common_policy("rule")})) {
         for (const XmlElement& conditions : rule.all({common_policy("conditions")})) {
             if (!conditions.children().empty()) {
                 conditions.warn("conditions in a user profile are ignored; the rule always applies");
             }
         }
-        for (const XmlElement& flag : rule.all({common_policy("actions"), up("allow-transmit-data")})) {
-            transmit_flags.push_back(flag);
-        }
+    }
+    const auto allows = [&root](std::string_view action) {
+        return any_true(root.all(
+            {common_policy("ruleset"), common_policy("rule"), common_policy("actions"), up(action)}));
+    };
+    const auto max_data = root.setting({common, up("TxRxControl"), up("MaxData1To1")});
+    std::vector<std::string> implicit_groups;
+    for (const XmlElement& entry : root.all({on_network, up("ImplicitAffiliations"), up("entry")})) {
+        implicit_groups.push_back(entry.identity().text);
     }
     return {
-        .allow_transmit_data = any_true(transmit_flags),
+        .allow_transmit_data = allows("allow-transmit-data"),
         .allow_one_to_one_from_any_user =
             any_true(root.descendants(any_namespace("allow-one-to-one-communication-from-any-user"))),
-        .max_data_one_to_one = size_limit(root.setting({common, up("TxRxControl"), up("MaxData1To1")})),
+        .max_data_one_to_one = max_data ? max_data->limit() : unlimited,
         .one_to_one_targets = keys_in(root.all({common, up("One-to-One-Communication")})),
         .one_to_one_callers = keys_in(root.descendants(any_namespace("IncomingOne-to-OneCommunicationList"))),
+        .allow_affiliating_others = allows("allow-request-to-affiliate-other-users"),
+        .allow_watching_others = allows("allow-request-affiliated-groups"),
+        .max_affiliations = lowest_limit(root.all({on_network, up("MaxAffiliationsN2")})).value_or(unlimited),
+        .max_authorisations =
+            lowest_limit(root.descendants(any_namespace("user-max-simultaneous-authorizations"))),
+        .implicit_groups = std::move(implicit_groups),
     };
 }
 
@@ -92,8 +96,11 @@ Candidate read_candidate(const std::filesystem::path& file, std::size_t index, W
     const XmlDocument document(file, up("mcdata-user-profile"), warnings);
     const XmlElement root = document.root();
     const bool is_default = iequals(file.filename().native(), "default.xml");
-    Candidate candidate{
-        {is_default ? Identity{} : owner_of(root), profile_in(root)}, rank_of(root), index, root.line()};
+    Candidate candidate{{is_default ? Identity{} : owner_of(root), profile_in(root)},
+                        rank_of(root),
+                        index,
+                        root.line(),
+                        parse_decimal(root.attribute("user-profile-index"), UINT8_MAX)};
     if (candidate.rank == Rank::disabled) {
         candidate.owned.profile = {};
     }
@@ -129,6 +136,11 @@ SiteProfiles read_profiles(std::span<const std::filesystem::path> files, Warning
         if (owner.key.empty()) {
             profiles.fallback = std::move(best->owned.profile);
         } else {
+            for (Candidate& other : std::span(rival, next_owner)) {
+                if (other.rank != Rank::disabled && other.index && other.index != best->index) {
+                    best->owned.others.emplace(*other.index, std::move(other.owned.profile));
+                }
+            }
             profiles.chosen.push_back(std::move(best->owned));
         }
         best = next_owner;

@@ -35,8 +35,11 @@ ServiceConfiguration read_service_configuration(const std::filesystem::path& fil
     const auto limit = [&](std::string_view name) {
         return root.number({parameters, on_network, sc("tx-and-rx-control"), sc(name)});
     };
-    return {.max_data_size_sds = limit("max-data-size-sds-bytes").value_or(unlimited),
-            .max_payload_size_sds_cplane = limit("max-payload-size-sds-cplane-bytes")};
+    return {
+        .max_data_size_sds = limit("max-data-size-sds-bytes").value_or(unlimited),
+        .max_payload_size_sds_cplane = limit("max-payload-size-sds-cplane-bytes"),
+        .max_authorisations = lowest_limit(root.descendants(any_namespace("max-simultaneous-authorizations")))
+                                  .value_or(unlimited)};
 }
 
 }  // namespace mcdatad::directory

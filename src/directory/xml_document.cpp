@@ -144,6 +144,19 @@ std::uint32_t XmlElement::number() const {
     return *parsed;
 }
 
+std::uint32_t XmlElement::limit() const {
+    const std::string value = text();
+    return !value.empty() && digits.covers(value) && !parse_decimal(value) ? UINT32_MAX : number();
+}
+
+std::optional<std::uint32_t> lowest_limit(const std::vector<XmlElement>& elements) {
+    std::optional<std::uint32_t> lowest;
+    for (const XmlElement& element : elements) {
+        lowest = std::min(lowest.value_or(UINT32_MAX), element.limit());
+    }
+    return lowest;
+}
+
 std::optional<bool> XmlElement::boolean(XmlPath path) const {
     const auto found = setting(path);
     return found ? std::optional(found->boolean()) : std::nullopt;

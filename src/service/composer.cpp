@@ -9,9 +9,14 @@ namespace {
 // passes on only what is meant for recipients, so no other part can get past the size limits or pose as ours.
 bool travels(const sip::Part& part, const Content& content, Role entry, Role sender) {
     const bool passed_controller = entry != Role::terminating && sender != Role::originating;
-    return &part != content.info_part &&
-           (!passed_controller || &part == content.signalling_part || &part == content.payload_part ||
-            part.type.is(codec::media_type::mikey));
+    if (&part == content.info_part || !passed_controller) {
+        return &part != content.info_part;
+    }
+    if (content.is_report) {
+        return part.type.is(codec::media_type::signalling);
+    }
+    return &part == content.signalling_part || &part == content.payload_part ||
+           part.type.is(codec::media_type::mikey);
 }
 
 }  // namespace

@@ -57,7 +57,7 @@ Fault ContentReader::read(const sip::Message& message, classify::Role role, bool
     content.asserted_identities.clear();
     content.info_part = content.signalling_part = content.payload_part = content.resource_lists_part =
         nullptr;
-    content.repeats_part = false;
+    content.repeats_signalling = content.repeats_other_part = false;
     content.info = {};
     content.resource_lists = {};
     resource_lists_fault_ = {};
@@ -66,7 +66,9 @@ Fault ContentReader::read(const sip::Message& message, classify::Role role, bool
     fault.note(sip::read_parts(message, content.parts, scratch_));
     for (const sip::Part& part : content.parts) {
         if (const sip::Part** place = place_of(part, content)) {
-            content.repeats_part = content.repeats_part || *place != nullptr;
+            bool& repeats =
+                place == &content.signalling_part ? content.repeats_signalling : content.repeats_other_part;
+            repeats = repeats || *place != nullptr;
             *place = *place != nullptr ? *place : &part;
         }
     }
@@ -81,18 +83,43 @@ Fault ContentReader::read(const sip::Message& message, classify::Role role, bool
     return info_reader_.read(content.info_part->content, author, content.info);
 }
 
+// A second part of one type would travel on unchecked.
+Fault ContentReader::check_parts(const Content& content, bool may_repeat_signalling) const {
+    const bool repeats = content.repeats_other_part || (content.repeats_signalling && !may_repeat_signalling);
+    return repeats ? "Repeated MCData body" : resource_lists_fault_;
+}
+
 Fault ContentReader::read_sds(Content& content) {
     content.signalling = {};
     content.payload.size = 0;
-    // A second part of one type would travel on unchecked.
-    Fault fault = content.repeats_part ? "Repeated MCData body" : Fault{};
-    fault.note(resource_lists_fault_);
+    Fault fault = check_parts(content, false);
     if (content.signalling_part != nullptr && !codec::is_protected(content.signalling_part->content)) {
         fault.note(codec::decode_sds_signalling(content.signalling_part->content, content.signalling));
     }
     if (content.payload_part != nullptr) {
         fault.note(codec::decode_data_payload(content.payload_part->content, content.payload));
     }
+    content.is_report = false;
+    content.ids = {content.signalling.conversation_id, content.signalling.message_id};
+    return fault;
+}
+
+Fault ContentReader::read_report(classify::Role role, Content& content) {
+    content.notification = {};
+    // Only a controlling function aggregates.
+    Fault fault = check_parts(content, role == classify::Role::terminating);
+    for (const sip::Part& part : content.parts) {
+        if (part.type.is(media_type::signalling) && !codec::is_protected(content.signalling_part->content)) {
+            codec::SdsNotification later;
+            fault.note(codec::decode_sds_notification(
+                part.content, &part == content.signalling_part ? content.notification : later));
+            // No size limit of 11.1 applies to a report, so it must not become a way round them.
+            fault.note(part.content.size() > limits::aggregated_bytes ? "SDS NOTIFICATION is too large"
+                                                                      : Fault{});
+        }
+    }
+    content.is_report = true;
+    content.ids = {content.notification.conversation_id, content.notification.message_id};
     return fault;
 }
 

@@ -1,5 +1,8 @@
 #include "mcdatad/service/engine.hpp"
 
+#include <utility>
+
+#include "mcdatad/service/reports.hpp"
 #include "mcdatad/service/sds.hpp"
 #include "mcdatad/service/user_agent.hpp"
 #include "mcdatad/sip/response.hpp"
@@ -7,22 +10,9 @@
 namespace mcdatad::service {
 namespace {
 
-constexpr std::uint32_t remembered_load_refusals = 1U << 17U;
+using classify::Class;
 
-using Procedure = Answer (*)(const Node&, Content&, Plan&);
-
-Procedure procedure_for(classify::Class kind) {
-    switch (kind) {
-    case classify::Class::sds_originating:
-        return originate_sds;
-    case classify::Class::sds_controlling:
-        return control_sds;
-    case classify::Class::sds_terminating:
-        return terminate_sds;
-    default:
-        return nullptr;
-    }
-}
+constexpr Millis health_check_interval = 50;
 
 // Line ends, as in RFC 5626, or the zero bytes that some proxies send to hold a NAT open.
 bool is_keepalive(std::string_view text) {
@@ -31,42 +21,33 @@ bool is_keepalive(std::string_view text) {
 }
 
 // Steering spreads one sender's requests evenly, so each worker allows its share.
-std::optional<RateLimit> sender_limit(const Settings& settings, sip::Seat seat) {
+std::optional<RateLimit> sender_limit(const Settings& settings, unsigned workers) {
     if (settings.sender_rate == 0) {
         return std::nullopt;
     }
-    return RateLimit(static_cast<double>(settings.sender_rate) / seat.workers, settings.sender_burst);
-}
-
-template <typename T>
-T take_bytes(std::string_view& bytes) {
-    T value;
-    take(bytes, sizeof value).copy(reinterpret_cast<char*>(&value), sizeof value);
-    return value;
+    return RateLimit(static_cast<double>(settings.sender_rate) / workers, settings.sender_burst);
 }
 
 }  // namespace
 
-Engine::Engine(const Node& node, sip::Seat seat, sip::Wire& wire, Log& log, Counters& counters, Millis now)
+Engine::Engine(const Node& node, Post& post, sip::Wire& wire, Counters& counters, Millis now)
     : node_(node),
-      log_(log),
+      post_(post),
       counters_(counters),
       now_(now),
-      transactions_(node.settings().sip.capacity.remembered_requests, node.settings().sip.timers.j()),
-      load_refusals_(std::min(remembered_load_refusals, node.settings().sip.capacity.remembered_requests),
-                     node.settings().sip.timers.j()),
-      fan_out_(node.settings().sip, seat, wire, *this, counters, now),
-      composer_(node),
-      responder_(node, wire, counters),
-      sender_limit_(sender_limit(node.settings(), seat)),
-      sender_buckets_(node.directory().users().size() + 1) {}
+      transactions_(node, wire, counters),
+      dispatcher_(node, post, wire, transactions_, counters, now_),
+      keeper_(node.settings(), post, counters),
+      aggregator_(node.settings().dispositions, now),
+      sender_limit_(sender_limit(node.settings(), post.workers())),
+      sender_buckets_(node.directory().user_count() + node.settings().guests + 1) {}
 
 void Engine::receive(std::string_view text, const Peer& source, Millis now) {
     if (!node_.listens_to(source.remote.address)) {
         counters_.add(Counter::drop_untrusted_source);
         return;
     }
-    if (fan_out_.on_plain_success(text, now)) {
+    if (dispatcher_.fan_out().on_plain_success(text, now)) {
         counters_.add(Counter::responses_received);
         return;
     }
@@ -79,72 +60,89 @@ void Engine::receive(std::string_view text, const Peer& source, Millis now) {
     const Fault fault = sip::parse_message(text, message_, scratch_);
     if (!message_.is_response) {
         counters_.add(Counter::requests_received);
-        on_request(fault, source);
+        on_request(fault, text, source);
     } else if (fault) {
         counters_.add(Counter::drop_response_malformed);
     } else {
         counters_.add(Counter::responses_received);
-        fan_out_.on_response(message_, now);
+        if (!dispatcher_.fan_out().on_response(message_, now)) {
+            post_.send(post_.control(), {MailKind::sip_in, source, text});
+        }
     }
 }
 
-void Engine::on_request(Fault fault, const Peer& source) {
+bool Engine::on_mail(const Mail& mail, Millis now) {
+    now_ = now;
+    switch (mail.kind) {
+    case MailKind::sip_in:
+        receive(mail.bytes, mail.peer, now);
+        return true;
+    case MailKind::errand_done:
+        transactions_.on_errand_done(mail.bytes, now);
+        return true;
+    case MailKind::stream_lost:
+    case MailKind::stream_refused:
+        dispatcher_.fan_out().on_stream_failure(mail.peer, mail.kind == MailKind::stream_refused, now);
+        if (post_.self() == 0) {
+            post_.send(post_.control(), mail);
+        }
+        return true;
+    default:
+        return false;
+    }
+}
+
+void Engine::on_request(Fault fault, std::string_view text, const Peer& source) {
     fault.note(sip::read_request(message_, request_));
     if (message_.method == "ACK" || !request_.via) {
         counters_.add(request_.via ? Counter::drop_stray_ack : Counter::drop_request_unanswerable);
         return;
     }
-    key_ = transactions_.key_of(message_, request_, scratch_);
+    key_ = transactions_.table().key_of(message_, request_, scratch_);
     const std::size_t start = scratch_.size();
     sip::write_echoed_headers(scratch_, message_, request_, source.remote, key_.request[1]);
     return_path_ = {sip::response_destination(*request_.via, source), scratch_.view(start)};
 
+    Responder& responder = transactions_.responder();
     if (fault) {
         refuse_malformed(fault);
     } else if (const auto answer = inspect(message_, request_, !draining_, scratch_)) {
         counters_.add(Counter::requests_refused, answer->status >= 300 ? 1 : 0);
-        responder_.send(return_path_, answer->status, sip::reason_phrase(answer->status), answer->lines);
-    } else {
-        on_message(source);
+        responder.send(return_path_, answer->status, sip::reason_phrase(answer->status), answer->lines);
+    } else if (message_.method == "MESSAGE") {
+        on_message(text, source);
+    } else if (!pass_to(post_.control(), text, source)) {
+        responder.send(return_path_, overloaded(Counter::requests_overloaded));
     }
 }
 
-void Engine::on_message(const Peer& source) {
-    // Step 1 of every procedure. A relay needs one entry now and one for its final outcome.
-    const bool has_room = !draining_ && transactions_.room() >= relays_ + 2 && !fan_out_.congested();
+// Requests leave half of the mailbox to mail that cannot be refused.
+bool Engine::pass_to(unsigned core, std::string_view text, const Peer& source) {
+    return post_.has_room(core, text.size() + limits::mailbox_bytes / 2) &&
+           post_.send(core, {MailKind::sip_in, source, text});
+}
+
+void Engine::on_message(std::string_view text, const Peer& source) {
+    // Step 1 of every procedure.
+    bool has_room = !draining_ && transactions_.has_room() && !dispatcher_.fan_out().congested();
     // Reading changes nothing, and comes first so that the tables are fetched into cache meanwhile.
     const Reading reading = has_room ? read(source) : Reading{};
-
-    auto earlier = transactions_.find(key_);
-    if (!earlier && load_refusals_.size() > 0) {
-        earlier = load_refusals_.find(key_);
-    }
-    if (earlier) {
-        counters_.add(Counter::requests_repeated);
-        if (earlier->merged) {
-            responder_.send(return_path_, Responder::outcome_of({482}));
-        } else if (earlier->outcome.status != sip::Outcome::pending) {
-            responder_.send(return_path_, earlier->outcome);
-        }
+    if (transactions_.answer_repeat(key_, return_path_)) {
         return;
     }
     if (reading.fault) {
         refuse_malformed(reading.fault);
         return;
     }
-    const sip::Outcome outcome = has_room ? serve(reading) : overloaded(Counter::requests_overloaded);
-    remember(outcome);
-    if (outcome.status != sip::Outcome::pending) {
-        responder_.send(return_path_, outcome);
+    if (reading.kind == Class::sds_notification && content_.ids.owner(post_.workers()) != post_.self()) {
+        if (pass_to(content_.ids.owner(post_.workers()), text, source)) {
+            counters_.add(Counter::messages_steered);
+            return;
+        }
+        has_room = false;
     }
-}
-
-void Engine::remember(sip::Outcome outcome) {
-    sip::ServerTransactions& table = outcome.status == 500 ? load_refusals_ : transactions_;
-    if (outcome.status == 500 && table.room() == 0) {
-        load_refusals_.forget_oldest();
-    }
-    table.remember(key_, outcome, now_);
+    transactions_.answer(key_, return_path_,
+                         has_room ? serve(reading) : overloaded(Counter::requests_overloaded), now_);
 }
 
 Engine::Reading Engine::read(const Peer& source) {
@@ -163,145 +161,224 @@ Engine::Reading Engine::read(const Peer& source) {
         node_.directory(), content_.asserted_identities.empty() ? "" : content_.asserted_identities[0],
         has_list ? content_.resource_lists.first_uri : content_.info.request_uri,
         !has_list && role != Role::terminating);
-    transactions_.prefetch_chain(key_);
+    transactions_.table().prefetch_chain(key_);
 
     const auto signalling = content_.signalling_part != nullptr
                                 ? codec::type_of(content_.signalling_part->content)
                                 : std::nullopt;
     const auto kind = classifier_.classify({*role, message_.headers, content_.info.request_type, signalling});
 
-    __builtin_prefetch(&sender_buckets_[lookahead.advance()]);
-    transactions_.prefetch_entry(key_);
-    const bool served = kind && procedure_for(*kind) != nullptr;
-    return {served ? content_reader_.read_sds(content_) : Fault{}, *role, kind};
+    lookahead.advance();
+    transactions_.table().prefetch_entry(key_);
+    if (kind == Class::sds_notification) {
+        return {content_reader_.read_report(*role, content_), *role, kind};
+    }
+    const bool is_sds =
+        kind == Class::sds_originating || kind == Class::sds_controlling || kind == Class::sds_terminating;
+    return {is_sds ? content_reader_.read_sds(content_) : Fault{}, *role, kind};
+}
+
+Answer Engine::run_procedure(const Reading& reading, Plan& plan) {
+    if (!reading.kind) {
+        return forbidden();
+    }
+    switch (*reading.kind) {
+    case Class::sds_originating:
+        return originate_sds(node_, content_, plan);
+    case Class::sds_controlling:
+        return control_sds(node_, content_, plan);
+    case Class::sds_terminating:
+        return terminate_sds(node_, content_, plan);
+    case Class::sds_notification:
+        if (reading.role == Role::terminating) {
+            return terminate_report(node_, content_, plan);
+        }
+        // The original's record was posted before any copy was sent, so it is here by now.
+        keeper_.catch_up(now_);
+        return (reading.role == Role::originating ? originate_report : control_report)(node_, {keeper_, now_},
+                                                                                       content_, plan);
+    default:
+        return {501};
+    }
 }
 
 sip::Outcome Engine::serve(const Reading& reading) {
     Plan plan;
-    Answer answer = forbidden();
-    if (reading.kind) {
-        const Procedure procedure = procedure_for(*reading.kind);
-        answer = procedure != nullptr ? procedure(node_, content_, plan) : Answer{501};
+    const Answer answer = run_procedure(reading, plan);
+    // The recipient has the message, whatever becomes of the report.
+    if (plan.release && !ask_to_release(plan)) {
+        return overloaded(Counter::requests_overloaded);
     }
-    if (answer == accepted) {
-        return carry_out(plan, reading.role);
+    if (answer != accepted) {
+        return refused(answer);
     }
+    if (return_path_.echoed.size() > sip::Template::max_size) {
+        return refused({513});
+    }
+    if (plan.hold) {
+        return ask_to_hold(plan);
+    }
+    if (plan.gather && aggregator_.takes(*plan.gather->message, content_)) {
+        return gather(plan);
+    }
+    return carry_out(plan, reading.role);
+}
+
+sip::Outcome Engine::carry_out(const Plan& plan, Role entry) {
+    if (plan.sender != nullptr) {
+        __builtin_prefetch(&bucket_of(*plan.sender));
+    }
+    const Dispatcher::Room room = dispatcher_.prepare(content_, entry, plan, ticket());
+    if (room == Dispatcher::Room::too_large) {
+        return refused({513});
+    }
+    // Only a terminating function delivers again, and its dispatch is always the first.
+    const bool terminates = !plan.dispatches.empty() && plan.dispatches[0].sender == Role::terminating;
+    const sip::Template original = terminates ? dispatcher_.prepared() : sip::Template{};
+    if (room == Dispatcher::Room::not_now ||
+        (plan.keep && !keeper_.has_room(content_.ids, original.text.size()))) {
+        return overloaded(Counter::requests_overloaded, dispatcher_.rest_left(plan));
+    }
+    if (!admits(plan.sender)) {
+        return overloaded(Counter::requests_rate_limited);
+    }
+
+    if (plan.keep) {
+        keeper_.keep(*plan.keep, original, now_);
+    }
+    dispatcher_.send(content_, entry, plan);
+    counters_.add(Counter::reports_forwarded, content_.is_report ? 1 : 0);
+    counters_.add(plan.relay ? Counter::requests_relayed : Counter::requests_accepted);
+    return plan.relay ? sip::Outcome{} : Responder::outcome_of(accepted);
+}
+
+sip::Outcome Engine::gather(const Plan& plan) {
+    if (!admits(plan.sender)) {
+        return overloaded(Counter::requests_rate_limited);
+    }
+    aggregator_.add(*plan.gather->message, content_, plan.gather->reporter, now_);
+    counters_.add(Counter::reports_aggregated);
+    counters_.add(Counter::requests_accepted);
+    return Responder::outcome_of(accepted);
+}
+
+bool Engine::send_aggregate(Content& aggregate) {
+    Plan plan;
+    forward_report(node_, aggregate, plan);
+    if (dispatcher_.prepare(aggregate, Role::controlling, plan, {}) == Dispatcher::Room::enough) {
+        dispatcher_.send(aggregate, Role::controlling, plan);
+        counters_.add(Counter::aggregates_sent);
+        return true;
+    }
+    if (abandoning_ && dispatcher_.errands().has_room()) {
+        dispatcher_.report_loss(aggregate, {});
+        return true;
+    }
+    return false;
+}
+
+// The control core is asked even without the original, since it has its own from an earlier report.
+sip::Outcome Engine::ask_to_hold(const Plan& plan) {
+    if (!admits(plan.sender)) {
+        return overloaded(Counter::requests_rate_limited);
+    }
+    const auto original =
+        plan.hold->original != nullptr ? keeper_.original_of(*plan.hold->original) : std::nullopt;
+    counters_.add(Counter::originals_evicted, plan.hold->original != nullptr && !original ? 1 : 0);
+    Ticket later = ticket();
+    later.head.if_stored = Responder::outcome_of({200});
+    later.head.if_not_stored = Responder::overloaded(retry_after(key_));
+
+    // Counted in at once, so that a report which follows closely is not taken for one that concerns no held
+    // copy.
+    node_.held().add(content_.ids, plan.sender->key);
+    if (!dispatcher_.errands().send({.facts = {.kind = Errand::Kind::undelivered, .ids = content_.ids},
+                                     .recipient = plan.sender->id,
+                                     .uri = plan.hold->identity,
+                                     .original = original.value_or(sip::Template{}),
+                                     .ticket = later.write(scratch_)})) {
+        node_.held().remove(content_.ids, plan.sender->key);
+        return overloaded(Counter::requests_overloaded);
+    }
+    return {};
+}
+
+bool Engine::ask_to_release(const Plan& plan) {
+    return dispatcher_.errands().send(
+        {.facts = {.kind = Errand::Kind::release, .ids = content_.ids}, .recipient = plan.sender->id});
+}
+
+bool Engine::admits(const directory::User* sender) {
+    return !sender_limit_ || sender == nullptr || sender_limit_->admit(bucket_of(*sender), now_);
+}
+
+// More guests than the limit can be left from before a restart, and share the last bucket.
+RateLimit::Bucket& Engine::bucket_of(const directory::User& sender) {
+    return sender_buckets_[std::min<std::size_t>(sender.index, sender_buckets_.size() - 1)];
+}
+
+sip::Outcome Engine::refused(Answer answer) {
     counters_.add(Counter::requests_refused);
     return Responder::outcome_of(answer);
 }
 
-sip::Outcome Engine::carry_out(const Plan& plan, Role entry) {
-    const Note head{content_.signalling.message_id, key_, return_path_.to};
-    const std::size_t start = scratch_.size();
-    scratch_ << std::string_view(reinterpret_cast<const char*>(&head), sizeof head);
-    if (plan.relay) {
-        scratch_ << return_path_.echoed;
-    } else if (!plan.dispatches.empty() && !plan.dispatches[0].labelled) {
-        // The target is a remote function, so only this can tell the log whom the message was for.
-        scratch_ << content_.info.request_uri;
-    }
-    const std::string_view note = scratch_.view(start);
-
-    // Every dispatch is sent or none is, so the first one's size stands for all, with room to differ.
-    auto message =
-        plan.dispatches.empty() ? sip::Template{} : composer_.compose(content_, entry, plan.dispatches[0]);
-    const std::size_t largest =
-        message ? message->text.size() + (plan.dispatches.size() > 1 ? Composer::variation : 0) : 0;
-    if (!message || largest > sip::Template::max_size ||
-        return_path_.echoed.size() > sip::Template::max_size) {
-        counters_.add(Counter::requests_refused);
-        return Responder::outcome_of({513});
-    }
-    if (const auto refusal = refuse_for_load(plan, largest + note.size())) {
-        return *refusal;
-    }
-
-    for (const Dispatch& dispatch : plan.dispatches) {
-        if (&dispatch != plan.dispatches.begin()) {
-            message = composer_.compose(content_, entry, dispatch);
-        }
-        fan_out_.send(message.value(), note, dispatch.recipients, plan.relay);
-    }
-    if (plan.undelivered) {
-        counters_.add(Counter::copies_refused);
-        const std::size_t warning_at = scratch_.size();
-        if (plan.undelivered->warning != Warning::none) {
-            codec::write_warning_text(scratch_, plan.undelivered->warning);
-        }
-        log_undelivered(log_, head.message_id, content_.info.request_uri, plan.undelivered->status,
-                        scratch_.view(warning_at));
-    }
-    counters_.add(plan.relay ? Counter::requests_relayed : Counter::requests_accepted);
-    relays_ += plan.relay ? 1 : 0;
-    return plan.relay ? sip::Outcome{} : Responder::outcome_of(accepted);
-}
-
-std::optional<sip::Outcome> Engine::refuse_for_load(const Plan& plan, std::size_t bytes_each) {
-    std::uint32_t copies = 0;
-    Millis rest = 0;
-    bool congested = false;
-    for (const Dispatch& dispatch : plan.dispatches) {
-        copies += dispatch.recipients.count;
-        congested = congested || fan_out_.congested(dispatch.recipients.route);
-        rest = std::max(rest, fan_out_.rest_left(dispatch.recipients.route, now_));
-    }
-    if (rest > 0 || congested ||
-        !fan_out_.has_room(static_cast<std::uint32_t>(plan.dispatches.size()), bytes_each, copies)) {
-        return overloaded(Counter::requests_overloaded, rest);
-    }
-    if (sender_limit_ && plan.sender != nullptr &&
-        !sender_limit_->admit(sender_buckets_[plan.sender->index], now_)) {
-        return overloaded(Counter::requests_rate_limited);
-    }
-    return std::nullopt;
-}
-
-// Retry-After varies from request to request, so that refused senders do not all come back at once.
 sip::Outcome Engine::overloaded(Counter cause, Millis wait) {
     counters_.add(cause);
-    return Responder::overloaded(static_cast<std::uint32_t>(wait / 1000 + 1 + key_.request[0] % 3));
+    return Responder::overloaded(retry_after(key_, wait));
 }
 
 // RFC 3261 21.4.1: the reason phrase names the problem. A repeat has the same fault, so nothing is
 // remembered.
 void Engine::refuse_malformed(Fault fault) {
     counters_.add(Counter::requests_malformed);
-    responder_.send(return_path_, 400, fault.reason());
-}
-
-void Engine::undelivered(std::string_view note, const sip::Target& target, const sip::Message* response) {
-    const auto head = take_bytes<Note>(note);
-    log_undelivered(log_, head.message_id, target.label().empty() ? note : target.label(),
-                    response != nullptr ? response->status : 0,
-                    response != nullptr ? response->headers.first(sip::Field::warning) : "");
-}
-
-void Engine::settled(std::string_view note, const sip::Message* response) {
-    const auto head = take_bytes<Note>(note);
-    const sip::Outcome outcome = responder_.relayed(response);
-    --relays_;
-    transactions_.remember(head.key, outcome, now_);
-    responder_.send({head.reply_to, note}, outcome);
+    transactions_.responder().send(return_path_, 400, fault.reason());
 }
 
 bool Engine::poll(Millis now) {
     now_ = now;
     transactions_.expire(now);
-    load_refusals_.expire(now);
-    const bool busy = fan_out_.poll(now);
+    bool busy = keeper_.catch_up(now);
+    busy = aggregator_.poll(now, [this](Content& aggregate) { return send_aggregate(aggregate); }) || busy;
+    busy = dispatcher_.fan_out().poll(now) || busy;
+    if (now >= next_health_check_) {
+        share_hop_health();
+    }
     publish_levels();
     return busy;
 }
 
+// The control core sends no probes of its own.
+void Engine::share_hop_health() {
+    next_health_check_ = now_ + health_check_interval;
+    const sip::HopHealth health = dispatcher_.fan_out().hop_health();
+    if (post_.self() == 0 && health != shared_health_) {
+        scratch_.clear();
+        if (post_.send(post_.control(), {MailKind::hop_health, {}, pack(scratch_, health).view()})) {
+            shared_health_ = health;
+        }
+    }
+}
+
+void Engine::begin_drain() {
+    if (!std::exchange(draining_, true)) {
+        aggregator_.hurry(now_);
+    }
+}
+
+bool Engine::idle() const {
+    return dispatcher_.fan_out().messages_in_flight() == 0 && aggregator_.idle() && transactions_.idle();
+}
+
 void Engine::abandon() {
-    fan_out_.abandon();
+    abandoning_ = true;
+    dispatcher_.fan_out().abandon(now_);
     publish_levels();
 }
 
 void Engine::publish_levels() {
-    counters_.set(Counter::messages_in_flight, fan_out_.messages_in_flight());
-    counters_.set(Counter::copies_in_flight, fan_out_.copies_in_flight());
-    counters_.set(Counter::requests_remembered, transactions_.size());
+    counters_.set(Counter::messages_in_flight, dispatcher_.fan_out().messages_in_flight());
+    counters_.set(Counter::copies_in_flight, dispatcher_.fan_out().copies_in_flight());
+    counters_.set(Counter::requests_remembered, transactions_.table().size());
 }
 
 }  // namespace mcdatad::service

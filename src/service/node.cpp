@@ -18,6 +18,7 @@ Node::Node(const Settings& settings, const directory::Directory& directory)
     }
     for (const directory::RemoteFunction& remote : directory.remotes()) {
         remote_targets_.push_back({remote.psi.data(), static_cast<std::uint16_t>(remote.psi.size())});
+        remote_keys_.push_back(sip::uri_key(remote.psi));
     }
 }
 
@@ -39,9 +40,21 @@ std::optional<Role> Node::role_at(std::string_view request_uri) const {
     return std::nullopt;
 }
 
-std::span<const sip::Target> Node::target_of(const directory::RemoteFunction& remote) const {
-    return std::span(remote_targets_)
-        .subspan(static_cast<std::size_t>(&remote - directory_.remotes().data()), 1);
+const directory::RemoteFunction* Node::controller_at(std::string_view psi) const {
+    sip::UriKeyBuffer buffer;
+    const std::string_view key = sip::uri_key(psi, buffer);
+    for (std::size_t at = 0; at < remote_keys_.size(); ++at) {
+        const directory::RemoteFunction& remote = directory_.remotes()[at];
+        if (remote.role == directory::RemoteFunction::Role::controlling && remote_keys_[at] == key) {
+            return &remote;
+        }
+    }
+    return nullptr;
+}
+
+sip::Recipients Node::recipient(const directory::RemoteFunction& remote) const {
+    const auto at = static_cast<std::size_t>(&remote - directory_.remotes().data());
+    return {std::span(remote_targets_).subspan(at, 1), nullptr, remote.route};
 }
 
 }  // namespace mcdatad::service

@@ -26,15 +26,15 @@ sip::Outcome Responder::overloaded(std::uint32_t retry_after_seconds) {
     return make_outcome(500, Detail::retry_after, retry_after_seconds);
 }
 
-sip::Outcome Responder::relayed(const sip::Message* response) {
+sip::Outcome Responder::relayed(std::uint16_t status, const sip::Message* response,
+                                std::string_view more_lines) {
     // RFC 4320 4.2 forbids a 408 of our own.
-    if (response == nullptr) {
-        return outcome_of({504});
-    }
+    status = status == 0 ? 504 : status;
     // RFC 3261 16.7: passing a 503 on would say that we are the one out of service.
-    const std::uint16_t status = response->status == 503 ? 500 : response->status;
+    status = status == 503 ? 500 : status;
     Relayed fresh;
     Writer lines(fresh.text);
+    lines << more_lines;
     const auto keep_whole_lines = [&](sip::Field field, std::string_view name) {
         response->headers.each(field, [&](std::string_view value) {
             if (lines.size() + name.size() + value.size() + 2 <= fresh.text.size()) {
@@ -42,8 +42,10 @@ sip::Outcome Responder::relayed(const sip::Message* response) {
             }
         });
     };
-    keep_whole_lines(sip::Field::warning, "Warning: ");
-    keep_whole_lines(sip::Field::retry_after, "Retry-After: ");
+    if (response != nullptr) {
+        keep_whole_lines(sip::Field::warning, "Warning: ");
+        keep_whole_lines(sip::Field::retry_after, "Retry-After: ");
+    }
     if (lines.size() == 0) {
         return outcome_of({status});
     }

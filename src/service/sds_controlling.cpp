@@ -1,4 +1,5 @@
 #include "mcdatad/codec/service_ids.hpp"
+#include "mcdatad/service/controlling.hpp"
 #include "mcdatad/service/group_access.hpp"
 #include "mcdatad/service/sds.hpp"
 #include "mcdatad/service/transmission_control.hpp"
@@ -6,11 +7,14 @@
 namespace mcdatad::service {
 namespace {
 
-// 9.2.2.4.1: what the controlling function says in every request that it sends.
-void speak_as_controller(const Node& node, codec::McdataInfo& info, std::string_view group_id) {
-    info.calling_group_id = group_id;
-    info.controller_psi = node.psi(Role::controlling);
-    info.client_id = {};
+// Step 4, for a message that has passed the other steps. `addressee` is a URI key.
+void keep_ids(const Content& content, Correlation::Kind kind, std::string_view addressee,
+              std::uint32_t recipients, Plan& plan) {
+    if (content.signalling.disposition_request != 0) {
+        sip::UriKeyBuffer buffer;
+        plan.keep = {content.ids, kind, recipients,
+                     stable_hash(sip::uri_key(content.info.calling_user_id, buffer)), stable_hash(addressee)};
+    }
 }
 
 // Step 5
@@ -33,15 +37,8 @@ Answer control_one_to_one(const Node& node, Content& content, Plan& plan) {
 
     speak_as_controller(node, content.info, {});
     content.info.request_uri = content.resource_lists.first_uri;
-    if (const directory::RemoteFunction* remote = terminator_of(node.directory().remotes(), target)) {
-        plan.dispatches.push_back({Role::controlling, {node.target_of(*remote), remote->route}});
-        return accepted;
-    }
-    // The 202 does not wait for the terminating function, here any more than across nodes.
-    if (const Answer answer = terminate_sds(node, content, plan); answer != accepted) {
-        plan.undelivered = answer;
-    }
-    plan.relay = false;
+    keep_ids(content, Correlation::Kind::one_to_one, target, 1, plan);
+    send_to_user(node, content, target, terminate_sds, plan);
     return accepted;
 }
 
@@ -67,10 +64,12 @@ Answer control_group(const Node& node, Content& content, Plan& plan) {
 
     // h and k. For members served here the directory has done 9.2.2.3.2 ahead: the targets are their
     // bindings.
+    bool sender_is_among_them = false;
     for (const directory::Audience& audience : group.audiences) {
         const bool here = audience.remote == nullptr;
-        const sip::Recipients recipients(audience.targets, here ? 0 : audience.remote->route,
+        const sip::Recipients recipients(audience.targets, &group.pins, here ? 0 : audience.remote->route,
                                          access.user->index);
+        sender_is_among_them = sender_is_among_them || recipients.count < audience.targets.size();
         if (recipients.count > 0) {
             plan.dispatches.push_back({here ? Role::terminating : Role::controlling, recipients, true});
         }
@@ -78,6 +77,8 @@ Answer control_group(const Node& node, Content& content, Plan& plan) {
     if (plan.dispatches.empty()) {  // j
         return forbidden(Warning::nobody_affiliated);
     }
+    keep_ids(content, Correlation::Kind::group, group.key,
+             group.affiliated_users - (sender_is_among_them ? 1 : 0), plan);
     speak_as_controller(node, content.info, group.id);
     return accepted;
 }

@@ -1,19 +1,10 @@
 #include "mcdatad/codec/service_ids.hpp"
+#include "mcdatad/service/participating.hpp"
 #include "mcdatad/service/sds.hpp"
 #include "mcdatad/service/transmission_control.hpp"
 
 namespace mcdatad::service {
 namespace {
-
-const directory::User* bound_user(const directory::Directory& directory, const Content& content) {
-    sip::UriKeyBuffer buffer;
-    for (const std::string_view identity : content.asserted_identities) {
-        if (const directory::User* user = directory.user_bound_to(sip::uri_key(identity, buffer))) {
-            return user;
-        }
-    }
-    return nullptr;
-}
 
 // Later releases limit the payload, where the service configuration says how much; earlier ones, the request.
 bool fits_signalling_plane(const directory::ServiceConfiguration& service, const Content& content) {
@@ -72,7 +63,7 @@ Answer originate_sds(const Node& node, Content& content, Plan& plan) {
     if (controller == nullptr) {
         return control_sds(node, content, plan);
     }
-    plan.dispatches.push_back({Role::originating, {node.target_of(*controller), controller->route}});
+    plan.dispatches.push_back({Role::originating, node.recipient(*controller)});
     plan.relay = true;
     return accepted;
 }

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "mcdatad/codec/service_ids.hpp"
+#include "mcdatad/service/participating.hpp"
 #include "mcdatad/service/sds.hpp"
 
 namespace mcdatad::service {
@@ -13,22 +14,6 @@ bool takes_one_to_one_from(const directory::Profile& profile, std::string_view c
            std::binary_search(allowed.begin(), allowed.end(), sip::uri_key(caller, buffer));
 }
 
-// A remote controlling function names only the user. Where this node knows the group too, the user's other
-// clients are left out, as they would be if it controlled the group itself.
-std::span<const sip::Target> clients_for(const Node& node, const directory::User& user,
-                                         std::string_view group_id) {
-    sip::UriKeyBuffer buffer;
-    const directory::Group* group =
-        user.targets.size() > 1 ? node.directory().group(sip::uri_key(group_id, buffer)) : nullptr;
-    if (group == nullptr || group->audiences.empty() || group->audiences.front().remote != nullptr) {
-        return user.targets;
-    }
-    const auto is_own = [&user](const sip::Target& target) { return target.owner == user.index; };
-    const auto all = group->audiences.front().targets;
-    const auto first = std::ranges::find_if(all, is_own);
-    return first == all.end() ? user.targets : std::span(first, std::find_if_not(first, all.end(), is_own));
-}
-
 }  // namespace
 
 Answer terminate_sds(const Node& node, Content& content, Plan& plan) {
@@ -38,9 +23,8 @@ Answer terminate_sds(const Node& node, Content& content, Plan& plan) {
     }
 
     // Steps 2 and 3
-    sip::UriKeyBuffer buffer;
-    const directory::User* user = node.directory().user(sip::uri_key(info.request_uri, buffer));
-    if (user == nullptr || user->targets.empty()) {
+    const directory::User* user = addressed_user(node.directory(), info);
+    if (user == nullptr) {
         return not_found();
     }
     if (info.request_type != codec::request_type::group_sds &&
@@ -51,10 +35,19 @@ Answer terminate_sds(const Node& node, Content& content, Plan& plan) {
     // Steps 4 to 9
     info.client_id = {};
     if (info.controller_psi.empty()) {
-        info.controller_psi = node.psi(Role::controlling);
+        const directory::RemoteFunction* remote =
+            controller_for(node, info.calling_group_id, info.calling_user_id);
+        info.controller_psi = remote != nullptr ? std::string_view(remote->psi) : node.psi(Role::controlling);
     }
-    plan.dispatches.push_back(
-        {Role::terminating, {clients_for(node, *user, info.calling_group_id), 0}, true});
+    // A remote controlling function names only the user, whose clients outside the group are left out here.
+    sip::UriKeyBuffer buffer;
+    const auto targets = user->targets_for(sip::uri_key(info.calling_group_id, buffer));
+    plan.dispatches.push_back({Role::terminating, {targets, &user->pins, 0}, true});
+    // 12.2.2.1 step 5 will need the original, unless our own controlling function keeps it.
+    if (content.signalling.disposition_request != 0 && !plan.keep) {
+        plan.keep = {
+            .ids = content.ids, .kind = Correlation::Kind::recipient, .addressee = stable_hash(user->key)};
+    }
     plan.relay = true;
     return accepted;
 }

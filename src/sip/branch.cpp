@@ -6,6 +6,7 @@
 
 #include "mcdatad/base/limits.hpp"
 #include "mcdatad/base/text.hpp"
+#include "mcdatad/sip/fields.hpp"
 
 namespace mcdatad::sip {
 namespace {
@@ -53,6 +54,16 @@ std::optional<Branch> Branch::parse(std::string_view text) {
     const auto place = static_cast<std::uint32_t>(*front >> 32U);
     return Branch{static_cast<std::uint8_t>(place >> 26U), static_cast<std::uint8_t>(place >> 22U & 15U),
                   place % max_slots, *check};
+}
+
+// RFC 3261 8.1.3.3: a response to our own request has exactly one Via.
+std::optional<Branch> Branch::of(const Message& response) {
+    std::string_view line = response.headers.first(Field::via);
+    if (response.headers.repeats(Field::via)) {
+        return std::nullopt;
+    }
+    const auto via = take_via(line);
+    return via && line.empty() ? parse(via->branch) : std::nullopt;
 }
 
 }  // namespace mcdatad::sip

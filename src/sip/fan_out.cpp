@@ -1,28 +1,12 @@
 #include "mcdatad/sip/fan_out.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "mcdatad/sip/fields.hpp"
 #include "mcdatad/sip/plain_success.hpp"
 
 namespace mcdatad::sip {
-namespace {
-
-// RFC 3261 8.1.3.3: a response to our own request has exactly one Via.
-std::optional<Branch> branch_of(const Message& response) {
-    std::string_view line = response.headers.first(Field::via);
-    if (response.headers.repeats(Field::via)) {
-        return std::nullopt;
-    }
-    const auto via = take_via(line);
-    return via && line.empty() ? Branch::parse(via->branch) : std::nullopt;
-}
-
-bool is_success(const Message* response) {
-    return response != nullptr && response->status < 300;
-}
-
-}  // namespace
 
 FanOut::FanOut(const Settings& settings, Seat seat, Wire& wire, DeliveryObserver& observer,
                Counters& counters, Millis now)
@@ -153,9 +137,10 @@ bool FanOut::start(std::uint32_t slot, Hop& hop, Millis now) {
     copy.hop = hop.index;
     copy.in_window = true;
     ++hop.unanswered;
-    copy.interval = static_cast<std::uint32_t>(timers.t1);
+    copy.interval = static_cast<std::uint16_t>(timers.t1);
     copy.resend_at = now + timers.t1;
-    copy.give_up_at = now + timers.f();
+    // Whoever awaits the outcome runs a timer F too, which started earlier, and must hear before it fires.
+    copy.give_up_at = now + timers.f() - (outbox_[copy.record].awaited ? 4 * timers.t1 : 0);
     timers_.set(slot, std::min(copy.resend_at, now + settings_.window_hold));
     counters_.add(copy.attempt == 0 ? Counter::copies_sent : Counter::copies_rerouted);
     return true;
@@ -194,11 +179,15 @@ void FanOut::on_timer(std::uint32_t slot, Millis now) {
         copy_lists_.move_to(queue_of(outbox_[copy.record].route), slot);
         return;
     }
+    if (copy.state == State::failed) {
+        fail(slot, nullptr, {}, now);
+        return;
+    }
     const Hop& hop = hops_.all()[copy.hop];
     // A radio out of coverage must not hold the window shut for everyone until timer F.
     leave_window(copy);
     if (now >= copy.give_up_at) {
-        finish(slot, nullptr, Counter::copies_timed_out);
+        fail(slot, nullptr, Counter::copies_timed_out, now);
         return;
     }
     if (now >= copy.resend_at) {
@@ -215,7 +204,7 @@ void FanOut::on_timer(std::uint32_t slot, Millis now) {
             counters_.add(Counter::copies_resent);
         }
         const Millis t2 = settings_.timers.t2;
-        copy.interval = static_cast<std::uint32_t>(
+        copy.interval = static_cast<std::uint16_t>(
             copy.state == State::proceeding ? t2 : std::min(Millis{2} * copy.interval, t2));
         copy.resend_at = now + copy.interval;
     }
@@ -225,7 +214,10 @@ void FanOut::on_timer(std::uint32_t slot, Millis now) {
 FanOut::Copy* FanOut::copy_named_by(const Branch& branch) {
     Copy* copy =
         branch.core == seat_.index && branch.slot < copies_.capacity() ? &copies_[branch.slot] : nullptr;
-    return copy != nullptr && copy->state != State::free && copy->check == branch.check ? copy : nullptr;
+    return copy != nullptr && copy->state != State::free && copy->state != State::failed &&
+                   copy->check == branch.check
+               ? copy
+               : nullptr;
 }
 
 bool FanOut::on_plain_success(std::string_view text, Millis now) {
@@ -235,21 +227,30 @@ bool FanOut::on_plain_success(std::string_view text, Millis now) {
         return false;
     }
     NextHops::heard_from(hops_.all()[copy->hop], now);
-    release(branch->slot, Counter::copies_delivered);
+    counters_.add(Counter::copies_delivered);
+    release(branch->slot);
     return true;
 }
 
-void FanOut::on_response(const Message& response, Millis now) {
-    const auto branch = branch_of(response);
+bool FanOut::on_response(const Message& response, Millis now) {
+    const auto branch = Branch::of(response);
     const auto cseq = parse_cseq(response.headers.first(Field::cseq));
-    if (!branch || !cseq || branch->core != seat_.index) {
-        counters_.add(cseq ? Counter::drop_response_unmatched : Counter::drop_response_malformed);
-        return;
+    if (branch && cseq && branch->attempt == Branch::control_attempt) {
+        return false;
     }
+    if (branch && cseq && branch->core == seat_.index) {
+        on_own_response(*branch, cseq->method, response, now);
+    } else {
+        counters_.add(cseq ? Counter::drop_response_unmatched : Counter::drop_response_malformed);
+    }
+    return true;
+}
+
+void FanOut::on_own_response(const Branch& branch, std::string_view method, const Message& response,
+                             Millis now) {
     // RFC 3261 17.1.3: both the branch and the method must match.
-    if (Hop* hop = branch->attempt == Branch::probe_attempt && cseq->method == "OPTIONS"
-                       ? hops_.probed_by(*branch)
-                       : nullptr) {
+    if (Hop* hop = branch.attempt == Branch::probe_attempt && method == "OPTIONS" ? hops_.probed_by(branch)
+                                                                                  : nullptr) {
         if (response.status != 503) {
             NextHops::heard_from(*hop, now);
         } else if (const auto wait = hops_.retry_after(response)) {
@@ -257,16 +258,16 @@ void FanOut::on_response(const Message& response, Millis now) {
         }
         return;
     }
-    Copy* copy = copy_named_by(*branch);
-    if (copy == nullptr || cseq->method != "MESSAGE") {
+    Copy* copy = copy_named_by(branch);
+    if (copy == nullptr || method != "MESSAGE") {
         counters_.add(Counter::drop_response_unmatched);
         return;
     }
     const bool delivered = response.status >= 200 && response.status < 300;
-    if (branch->attempt != copy->attempt) {
+    if (branch.attempt != copy->attempt) {
         // From a hop that we have left, only a success still tells us anything.
         if (delivered) {
-            finish(branch->slot, &response, Counter::copies_delivered);
+            succeed(branch.slot, response);
         } else {
             counters_.add(Counter::drop_response_unmatched);
         }
@@ -279,14 +280,19 @@ void FanOut::on_response(const Message& response, Millis now) {
     if (response.status < 200) {
         leave_window(*copy);
         copy->state = State::proceeding;
-    } else if (delivered || !try_again(branch->slot, response, now)) {
-        finish(branch->slot, &response, delivered ? Counter::copies_delivered : Counter::copies_refused);
+    } else if (delivered) {
+        succeed(branch.slot, response);
+    } else if (!try_again(branch.slot, response, now)) {
+        fail(branch.slot, &response, Counter::copies_refused, now);
     }
 }
 
 // Only a refusal for load is tried again. Someone who awaits the outcome is told at once, and not kept
 // waiting.
 bool FanOut::try_again(std::uint32_t slot, const Message& response, Millis now) {
+    if (response.headers.has(Field::mcdata_held)) {
+        return false;
+    }
     Copy& copy = copies_[slot];
     const Outbox::Record& record = outbox_[copy.record];
     const std::optional<Millis> wait = hops_.retry_after(response);
@@ -320,7 +326,7 @@ bool FanOut::try_again(std::uint32_t slot, const Message& response, Millis now) 
 
 void FanOut::on_stream_failure(const Peer& peer, bool refused, Millis now) {
     for (Hop& hop : hops_.all()) {
-        if (hop.endpoint != peer.remote || hop.transport.value_or(Transport::tcp) != peer.transport) {
+        if (!hop.is_reached_by(peer)) {
             continue;
         }
         if (refused) {
@@ -360,20 +366,35 @@ void FanOut::leave_window(Copy& copy) {
     }
 }
 
-void FanOut::finish(std::uint32_t slot, const Message* response, Counter counter) {
-    const Copy& copy = copies_[slot];
-    Outbox::Record& record = outbox_[copy.record];
-    if (!is_success(response) && !record.awaited) {
-        observer_.undelivered(outbox_.note(record), *copy.target, response);
-    }
-    if (record.awaited && (is_success(response) || record.unfinished == 1)) {
-        record.awaited = false;
+void FanOut::succeed(std::uint32_t slot, const Message& response) {
+    if (Outbox::Record& record = outbox_[copies_[slot].record]; std::exchange(record.awaited, false)) {
         observer_.settled(outbox_.note(record), response);
     }
-    release(slot, counter);
+    counters_.add(Counter::copies_delivered);
+    release(slot);
 }
 
-void FanOut::release(std::uint32_t slot, Counter counter) {
+// `counter` counts only the first time that this is tried for a copy.
+bool FanOut::fail(std::uint32_t slot, const Message* response, Counter counter, Millis now) {
+    Copy& copy = copies_[slot];
+    Outbox::Record& record = outbox_[copy.record];
+    if (std::exchange(copy.state, State::failed) != State::failed) {
+        copy.status = response != nullptr ? response->status : 0;
+        copy.is_held_beyond = response != nullptr && response->headers.has(Field::mcdata_held);
+        counters_.add(counter);
+    }
+    if (observer_.undelivered({outbox_.message(record), outbox_.note(record), *copy.target, copy.status,
+                               response, record.awaited && record.unfinished == 1, copy.is_held_beyond})) {
+        release(slot);
+        return true;
+    }
+    leave_window(copy);
+    copy_lists_.remove(slot);
+    timers_.set(slot, now + no_room_pause);
+    return false;
+}
+
+void FanOut::release(std::uint32_t slot) {
     Copy& copy = copies_[slot];
     leave_window(copy);
     timers_.cancel(slot);
@@ -382,13 +403,12 @@ void FanOut::release(std::uint32_t slot, Counter counter) {
     }
     copy.state = State::free;
     copies_.release(slot);
-    counters_.add(counter);
     if (--outbox_[copy.record].unfinished == 0) {
         outbox_.remove(copy.record);
     }
 }
 
-void FanOut::abandon() {
+void FanOut::abandon(Millis now) {
     for (std::uint32_t route = 0; route < hops_.route_count(); ++route) {
         for (std::uint32_t record = 0; (record = waiting_.front(route)) != no_slot; waiting_.remove(record)) {
             while (outbox_[record].unsent > 0) {
@@ -396,9 +416,10 @@ void FanOut::abandon() {
             }
         }
     }
-    for (std::uint32_t slot = 0; copies_.in_use() > 0; ++slot) {
-        if (copies_[slot].state != State::free) {
-            finish(slot, nullptr, Counter::copies_abandoned);
+    for (; copies_.in_use() > 0; abandoned_to_ = (abandoned_to_ + 1) % copies_.capacity()) {
+        if (copies_[abandoned_to_].state != State::free &&
+            !fail(abandoned_to_, nullptr, Counter::copies_abandoned, now)) {
+            return;
         }
     }
 }

@@ -4,6 +4,8 @@ sip_dep = declare_dependency(dependencies: sip_uses,
     dependencies: sip_uses, sources: [
     'base64.cpp',
     'branch.cpp',
+    'client_transactions.cpp',
+    'dialog.cpp',
     'fan_out.cpp',
     'fields.cpp',
     'headers.cpp',

@@ -73,6 +73,14 @@ NextHops::NextHops(const Settings& settings, Seat seat, Wire& wire, Counters& co
     usual_via_ = via_start(settings, hops_.front().local, Transport::udp);
 }
 
+HopHealth NextHops::health() const {
+    HopHealth health = HopHealth().set();
+    for (const Hop& hop : hops_) {
+        health[hop.index] = hop.up;
+    }
+    return health;
+}
+
 Millis NextHops::rest_left(std::uint8_t route, Millis now) const {
     return std::max(now, std::ranges::min_element(routes_[route], {}, &Hop::rests_until)->rests_until) - now;
 }

@@ -76,6 +76,7 @@ std::uint32_t Outbox::add(const Template& message, std::string_view note, const 
         .next_target = recipients.targets.data(),
         .fetched_to = recipients.targets.data(),
         .targets_end = recipients.targets.data() + recipients.targets.size(),
+        .pins = recipients.pins,
         .except_owner = recipients.except_owner,
         .unsent = recipients.count,
         .unfinished = recipients.count,
@@ -84,16 +85,29 @@ std::uint32_t Outbox::add(const Template& message, std::string_view note, const 
         .route = recipients.route,
         .awaited = awaited,
     };
+    if (recipients.pins != nullptr) {
+        recipients.pins->fetch_add(1, std::memory_order_relaxed);
+    }
     return slot;
 }
 
 void Outbox::remove(std::uint32_t record) {
+    if (Pins* pins = records_[record].pins) {
+        pins->fetch_sub(1, std::memory_order_release);
+    }
     texts_.release(records_[record].text);
     records_.release(record);
 }
 
 std::string_view Outbox::note(const Record& record) {
-    return {scratch_.data(), texts_.copy(record.text, record.note_at, record.text.size, scratch_.data())};
+    char* const start = scratch_.data() + record.note_at;
+    return {start, texts_.copy(record.text, record.note_at, record.text.size, start)};
+}
+
+Template Outbox::message(const Record& record) {
+    return {{scratch_.data(), texts_.copy(record.text, 0, record.note_at, scratch_.data())},
+            record.body_at,
+            record.label_at};
 }
 
 std::size_t Outbox::copy_size(const Record& record, const Target& target, const Hop& hop,

@@ -1,5 +1,6 @@
 // The whole engine on the example site. An input is a message from the SIP core and then, after a line of
 // "====", the response that each copy gets, less its Via. With no response the copies time out.
+// Before each input, a group message that asks for reports is put on record, with IDs of all "i".
 #include <utility>
 
 #include "mcdatad/codec/service_ids.hpp"
@@ -24,6 +25,8 @@ service::Settings lab_settings() {
     settings.controlling_psi = "sip:mcdata-controlling@example.org";
     settings.terminating_psi = "sip:mcdata-terminating@example.org";
     settings.sender_rate = 0;
+    settings.dispositions = {
+        .aggregate = true, .tdc1 = 20, .correlations = 16, .original_bytes = 1U << 17U, .aggregates = 2};
     return settings;
 }
 
@@ -51,7 +54,7 @@ std::string check_copy(const sip::Message& message, Writer& scratch) {
     return "Via: " + std::string(message.headers.first(sip::Field::via)) + "\r\n";
 }
 
-class Lab final : sip::Wire, service::Log {
+class Lab final : sip::Wire {
 public:
     void run(std::string_view input) {
         const std::string_view text = take(input, input.find("\n====\n"));
@@ -65,6 +68,7 @@ public:
             engine_.receive({block.data(), block.size()}, core, now_);
         };
 
+        keep_original();
         receive(text);
         const std::uint64_t taken = taken_on();
         receive(text);
@@ -77,7 +81,9 @@ public:
             for (const std::string& via : std::exchange(unanswered_, {})) {
                 receive(std::string(status_line).append(via).append(input).substr(0, limits::message_bytes));
             }
+            run_errands(static_cast<service::Errand::Verdict>(text.size() % 3));
         }
+        run_errands({});
         // The next input must meet no remembered request and no resting hop.
         const bool may_rest = status_line.find("503") != std::string::npos;
         now_ += may_rest ? sip::NextHops::longest_rest : 0;
@@ -86,9 +92,39 @@ public:
             engine_.poll(now_ += settings_.sip.timers.j());
         }
         require_equal(counters_.get(Counter::copies_in_flight), 0, "the number of copies left");
+        require_equal(counters_.get(Counter::drop_mailbox_full), 0, "the number of mails lost");
+        require_equal(directory_.group_at(0).pins, 0, "the number of pins left");
     }
 
 private:
+    void keep_original() {
+        service::Correlation record{.ids = {},
+                                    .kind = service::Correlation::Kind::group,
+                                    .recipients = 2,
+                                    .sender = stable_hash("sip:dispatch@example.org"),
+                                    .addressee = directory_.group_at(0).key_hash};
+        record.ids.conversation.fill('i');
+        record.ids.message.fill('i');
+        engine_.keeper().keep(record, {"From: <sip:a@x>\r\n\r\n[]", 19, 20}, now_);
+    }
+
+    // Stands in for the control core.
+    void run_errands(service::Errand::Verdict verdict) {
+        while (const auto mail = exchange_.box(0, exchange_.control()).collect()) {
+            if (mail->kind != MailKind::errand) {
+                continue;
+            }
+            const auto errand = service::Errand::read(mail->bytes);
+            require(errand.facts.kind != service::Errand::Kind::hold || !errand.original.text.empty(),
+                    "a copy to hold comes with its text");
+            if (!errand.ticket.empty()) {
+                Scratch done(sizeof verdict + errand.ticket.size());
+                pack(done, verdict) << errand.ticket;
+                engine_.on_mail({MailKind::errand_done, {}, done.view()}, now_);
+            }
+        }
+    }
+
     std::uint64_t taken_on() const {
         return counters_.get(Counter::requests_accepted) + counters_.get(Counter::requests_relayed);
     }
@@ -116,8 +152,6 @@ private:
         }
     }
 
-    void warn(std::string_view /*line*/) override {}
-
     Counters counters_;
     Millis now_ = 0;
     std::vector<char> room_;
@@ -125,7 +159,9 @@ private:
     service::Settings settings_ = lab_settings();
     directory::Directory directory_ = lab_directory();
     service::Node node_{settings_, directory_};
-    service::Engine engine_{node_, {}, *this, *this, counters_, now_};
+    Exchange exchange_{1};
+    Post post_{exchange_, 0, counters_};
+    service::Engine engine_{node_, post_, *this, counters_, now_};
 };
 
 }  // namespace

@@ -4,9 +4,11 @@
 #include <string>
 #include <vector>
 
+#include "mcdatad/control/settings.hpp"
 #include "mcdatad/datapath/settings.hpp"
 #include "mcdatad/directory/remote_function.hpp"
 #include "mcdatad/host/settings.hpp"
+#include "mcdatad/identity/token_verifier.hpp"
 #include "mcdatad/service/settings.hpp"
 
 namespace mcdatad::app {
@@ -17,6 +19,9 @@ struct Config {
     host::TapSettings tap;
     host::StreamSettings streams;
     service::Settings service;
+    control::Settings control;
+    identity::Settings identity;
+    std::filesystem::path state;  // empty to keep everything in memory
     std::filesystem::path site;
     std::vector<directory::RemoteFunction> remotes;
     Millis drain = 5000;  // how long a stopping daemon waits for messages in flight

@@ -79,4 +79,9 @@ private:
     std::uint64_t v0_, v1_, v2_, v3_;
 };
 
+// The same in every run and release, so it may be stored. Not for tables whose keys a sender chooses.
+inline std::uint64_t stable_hash(std::string_view text) {
+    return SipHash::of_text({}, text)[0];
+}
+
 }  // namespace mcdatad

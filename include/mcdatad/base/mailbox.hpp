@@ -11,16 +11,19 @@
 namespace mcdatad {
 
 enum class MailKind : std::uint8_t {
-    sip_in,          // to a worker: one whole SIP message from `peer`
-    sip_out,         // to control: one whole SIP message for the stream to `peer`
-    stream_lost,     // to every worker: an established stream to `peer` ended
-    stream_refused,  // to every worker: a stream to `peer` could not be opened
+    sip_in,          // one whole SIP message from `peer`
+    sip_out,         // one whole SIP message for `peer`: to control for a stream, to a worker for UDP
+    stream_lost,     // to every worker, and by the first to control: an established stream to `peer` ended
+    stream_refused,  // the same way: a stream to `peer` could not be opened
     fragment,        // to a worker: an IP packet to reassemble
     frame_in,        // to control: an untagged Ethernet frame for the kernel
     frame_out,       // to a worker with a transmit queue: a finished, untagged Ethernet frame
     unresolved,      // to control: a frame_out that lacks only the destination MAC for `peer`'s address
     neighbour,       // to every worker: the MAC that leads to `peer`'s address; no bytes to forget it
-    log_line,        // to control: a warning to log; the text is not yet escaped
+    hop_health,      // to control: a sip::HopHealth
+    errand,          // to control: a service::Errand
+    errand_done,     // to a worker: the verdict on an errand, and its ticket
+    correlation,     // to a worker, among its records: a service::Correlation and its original
 };
 
 struct Mail {
@@ -33,7 +36,7 @@ struct Mail {
 // no buffer ever has two owners. Neither end locks, allocates or makes a system call.
 class Mailbox {
 public:
-    static constexpr std::size_t max_mail_bytes = 66000;
+    static constexpr std::size_t max_mail_bytes = 2 * 66000;  // a message and the return path of another
 
     explicit Mailbox(std::size_t capacity);
     Mailbox(Mailbox&&) noexcept;
@@ -61,6 +64,11 @@ public:
     unsigned control() const { return workers_; }
     // `from` and `to` differ.
     Mailbox& box(unsigned from, unsigned to) { return boxes_[from * workers_ + (to > from ? to - 1 : to)]; }
+    // A second box between two workers, for records that the receiver must be able to take in ahead of other
+    // mail.
+    Mailbox& records(unsigned from, unsigned to) {
+        return boxes_[(workers_ + 1) * workers_ + from * (workers_ - 1) + (to > from ? to - 1 : to)];
+    }
 
 private:
     unsigned workers_;

@@ -61,6 +61,7 @@ public:
     // What has been written since the size was `from`.
     std::string_view view(std::size_t from = 0) const { return {buffer_.data() + from, size_ - from}; }
 
+    void truncate(std::size_t size) { size_ = size; }
     void clear() {
         size_ = 0;
         overflowed_ = false;

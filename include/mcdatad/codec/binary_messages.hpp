@@ -67,6 +67,8 @@ struct SdsNotification {
     std::string_view sender_id;  // who reports; may be empty
 };
 
+inline constexpr std::size_t sds_notification_size = 39;  // without optional IEs
+
 // Stops at an unknown IE, like decode_sds_signalling.
 Fault decode_sds_notification(std::string_view message, SdsNotification& notification);
 

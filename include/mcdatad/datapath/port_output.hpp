@@ -3,9 +3,9 @@
 #include <optional>
 #include <vector>
 
+#include "mcdatad/base/post.hpp"
 #include "mcdatad/datapath/frame_writer.hpp"
 #include "mcdatad/datapath/neighbour_cache.hpp"
-#include "mcdatad/datapath/post.hpp"
 #include "mcdatad/datapath/transmit_queue.hpp"
 #include "mcdatad/sip/settings.hpp"
 #include "mcdatad/sip/wire.hpp"

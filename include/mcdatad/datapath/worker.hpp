@@ -2,9 +2,8 @@
 
 #include <atomic>
 
-#include "mcdatad/base/rate_limit.hpp"
+#include "mcdatad/base/post.hpp"
 #include "mcdatad/datapath/link.hpp"
-#include "mcdatad/datapath/post.hpp"
 #include "mcdatad/service/engine.hpp"
 
 namespace mcdatad::datapath {
@@ -13,9 +12,11 @@ namespace mcdatad::datapath {
 enum class Order : std::uint8_t { run, drain, abandon, stop };
 
 // One poll-mode core: it moves messages between its link, its mailboxes and its engine.
-class Worker final : private sip::Wire, private DatagramSink, private service::Log {
+class Worker final : private sip::Wire, private DatagramSink {
 public:
     Worker(const service::Node& node, Link& link, Post& post, Counters& counters);
+
+    service::Keeper& keeper() { return engine_.keeper(); }
 
     // One round of receiving, timers and sending. True if there was something to do.
     bool step(Millis now);
@@ -28,7 +29,6 @@ private:
     void commit() override;
     void commit_summed(std::uint64_t sum) override;
     void on_datagram(std::string_view message, const Peer& source, Millis now) override;
-    void warn(std::string_view line) override;
     bool read_mail(Millis now);
 
     const service::Node& node_;
@@ -36,12 +36,11 @@ private:
     Post& post_;
     Counters& counters_;
     Millis now_;
+    directory::Reclaimer::Reader directory_reader_;
     service::Engine engine_;
 
     std::vector<char> stream_buffer_;
     std::optional<Mail> stream_claim_;
-    RateLimit log_limit_;
-    RateLimit::Bucket log_bucket_ = 0;
 };
 
 }  // namespace mcdatad::datapath

@@ -20,14 +20,15 @@ public:
 
     // Returns once all are running, or throws what stopped one from starting.
     WorkerThreads(const Cores& cores, const service::Node& node, Exchange& exchange,
-                  const MakeLink& make_link);
+                  const MakeLink& make_link, const service::Keepsakes& keepsakes);
     WorkerThreads(const WorkerThreads&) = delete;
     WorkerThreads& operator=(const WorkerThreads&) = delete;
     ~WorkerThreads() { stop(); }
 
-    void give(Order order);
+    void give(Order order) { order_ = order; }
     bool have_finished(Order order) const;
-    void stop();
+    // Gives the bundles of their correlation records, if asked to.
+    std::vector<std::string> stop(bool with_keepsakes = false);
 
     std::size_t size() const { return threads_.size(); }
     const Counters& counters(std::size_t worker) const { return threads_[worker]->counters; }
@@ -35,11 +36,13 @@ public:
 private:
     struct Thread {
         Counters counters;
-        std::atomic<Order> order = Order::run;
         std::atomic<Order> finished = Order::run;
+        std::vector<std::string> keepsakes;
         std::thread thread;
     };
 
+    alignas(64) std::atomic<Order> order_ = Order::run;
+    std::atomic<bool> wants_keepsakes_ = false;
     std::vector<std::unique_ptr<Thread>> threads_;
 };
 

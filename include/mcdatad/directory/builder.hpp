@@ -9,31 +9,31 @@
 #include <string_view>
 #include <vector>
 
-#include "mcdatad/base/writer.hpp"
+#include "mcdatad/directory/arena.hpp"
 #include "mcdatad/directory/identity.hpp"
 #include "mcdatad/directory/tables.hpp"
 
 namespace mcdatad::directory {
 
-// Gathers what the readers find, then lays it out in `tables` so that each user's data is contiguous.
+// Gathers what the readers find, then puts it into `tables`.
 class Builder {
 public:
     using UserIndex = std::uint32_t;
     using GroupIndex = std::uint32_t;
 
     // `tables` already holds the remote functions.
-    explicit Builder(SiteTables& tables);
+    explicit Builder(SiteTables& tables) : tables_(tables) {}
 
     std::span<const RemoteFunction> remotes() const { return tables_.remotes; }
 
     // Finds the user, or makes one.
     UserIndex add_user(const Identity& id);
-    void set_profile(UserIndex user, Profile profile);
+    void set_profiles(UserIndex user, Profile usual, std::map<std::uint8_t, Profile>&& others);
 
     std::optional<GroupIndex> find_group(std::string_view key) const;
     std::optional<std::string_view> file_of_group(std::string_view key) const;
     // For a group that is not there yet.
-    void add_group(const Identity& id, Group settings, std::string_view file_name);
+    void add_group(const Identity& id, const GroupRules& rules, std::string_view file_name);
     // To the group added last. A member who is added again keeps the lower limit.
     void add_member(const Identity& id, std::uint32_t max_data_in_single_request, bool may_transmit);
 
@@ -48,52 +48,16 @@ public:
     void finish();
 
 private:
-    struct KeptIdentity {
-        std::string_view text;
-        std::string_view key;
-    };
-    struct Binding {
-        KeptIdentity public_identity;  // may be empty for a user whom a remote function serves
-        std::string_view client_id;
-    };
-    struct UserDraft {
-        KeptIdentity id;
-        const Profile* profile;
-        std::pmr::vector<Binding> bindings;
-        std::pmr::vector<Membership> memberships;
-    };
-    struct AudienceDraft {
-        const RemoteFunction* remote;
-        std::pmr::vector<sip::Target> targets;
-    };
-    struct GroupDraft {
-        std::string_view file_name;
-        std::pmr::vector<AudienceDraft> audiences;
-    };
-    // A public identity's target, and the bindings that lead to it as bits.
-    struct Reach {
-        sip::Target target;
-        std::uint16_t bindings;
-    };
-
-    static KeptIdentity keep(Arena& arena, std::string_view text, std::string_view key);
-    static void share_affiliations(UserDraft& draft);
-
-    void lay_out_user(const UserDraft& draft);
-    std::vector<Reach> lay_out_targets(const UserDraft& draft, const User& user);
-    sip::Target lay_out_target(std::string_view uri, const User& user);
-    void join_audiences(const User& user, std::span<const Reach> reaches);
-    void join_audience(GroupIndex group, const RemoteFunction* remote, const sip::Target& target);
+    IdentityView keep(const Identity& id);
 
     SiteTables& tables_;
     Arena drafts_;  // freed whole, so that loading leaves no holes in the heap
     std::vector<UserDraft> users_;
-    std::vector<GroupDraft> groups_;
+    std::vector<std::string_view> group_files_;
     using KeyIndex = absl::flat_hash_map<std::string_view, std::uint32_t, KeyHash>;
     KeyIndex groups_by_id_;
     KeyIndex users_by_id_;
     KeyIndex users_by_public_identity_;
-    Scratch label_;
 };
 
 }  // namespace mcdatad::directory

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <map>
 #include <span>
 #include <vector>
 
@@ -13,6 +14,7 @@ namespace mcdatad::directory {
 struct OwnedProfile {
     Identity owner;
     Profile profile;
+    std::map<std::uint8_t, Profile> others = {};  // the other enabled ones, by user-profile-index
 };
 
 // The profiles in force. One whose Status is false has become an empty Profile.

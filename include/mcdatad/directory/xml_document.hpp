@@ -56,6 +56,8 @@ public:
     Identity identity() const;
     bool boolean() const;
     std::uint32_t number() const;
+    // For a type with no upper bound, such as positiveInteger: a value beyond 32 bits limits nothing.
+    std::uint32_t limit() const;
 
     std::optional<bool> boolean(XmlPath path) const;
     std::optional<std::uint32_t> number(XmlPath path) const;
@@ -72,6 +74,9 @@ private:
     const XmlDocument* document_;
     pugi::xml_node node_;
 };
+
+// Nothing if there is no element.
+std::optional<std::uint32_t> lowest_limit(const std::vector<XmlElement>& elements);
 
 // A well-formed site document with the expected root. Throws InputError for any other.
 class XmlDocument {

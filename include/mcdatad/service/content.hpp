@@ -6,11 +6,12 @@
 #include "mcdatad/codec/binary_messages.hpp"
 #include "mcdatad/codec/mcdata_info.hpp"
 #include "mcdatad/codec/resource_lists.hpp"
+#include "mcdatad/service/message_ids.hpp"
 #include "mcdatad/sip/multipart.hpp"
 
 namespace mcdatad::service {
 
-// What a MESSAGE says, decoded once for all the functions on this node that handle it.
+// What a request says, decoded once for all the functions on this node that handle it.
 struct Content {
     const sip::Message* message = nullptr;
     SmallList<std::string_view, 8> asserted_identities;  // empty unless the source is believed
@@ -21,11 +22,15 @@ struct Content {
     const sip::Part* signalling_part = nullptr;
     const sip::Part* payload_part = nullptr;
     const sip::Part* resource_lists_part = nullptr;
-    bool repeats_part = false;  // of one of those types
+    bool repeats_signalling = false;
+    bool repeats_other_part = false;  // of one of those types
 
     codec::McdataInfo info;  // the functions rewrite it as the request passes through them
     codec::ResourceLists resource_lists;
-    codec::SdsSignalling signalling;
+    bool is_report = false;
+    MessageIds ids;
+    codec::SdsNotification notification;  // the first, if it is a report
+    codec::SdsSignalling signalling;      // if it is not
     codec::DataPayload payload;
 
     // Hop-by-hop protection, for which we hold no keys.
@@ -40,12 +45,21 @@ public:
     Fault read(const sip::Message& message, classify::Role role, bool believe_identity, Content& content);
     // Reads the rest of a standalone SDS.
     Fault read_sds(Content& content);
+    // Reads the rest of an SDS disposition notification.
+    Fault read_report(classify::Role role, Content& content);
+
+    // Of the request read last.
+    std::string_view access_token(const Content& content) const {
+        return content.info_part != nullptr ? info_reader_.access_token() : "";
+    }
 
 private:
+    Fault check_parts(const Content& content, bool may_repeat_signalling) const;
+
     Scratch scratch_{2 * limits::message_bytes};
     codec::McdataInfoReader info_reader_;
-    Fault
-        resource_lists_fault_;  // it has no say in the class, so it waits for a procedure that needs the list
+    // It has no say in the class, so it waits for a procedure that needs the list.
+    Fault resource_lists_fault_;
 };
 
 }  // namespace mcdatad::service

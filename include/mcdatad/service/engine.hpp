@@ -2,40 +2,33 @@
 
 #include "mcdatad/base/page_array.hpp"
 #include "mcdatad/base/rate_limit.hpp"
-#include "mcdatad/service/composer.hpp"
-#include "mcdatad/service/loss_log.hpp"
-#include "mcdatad/service/responder.hpp"
-#include "mcdatad/sip/fan_out.hpp"
+#include "mcdatad/service/aggregator.hpp"
+#include "mcdatad/service/dispatcher.hpp"
+#include "mcdatad/service/keeper.hpp"
 
 namespace mcdatad::service {
 
-// One core's MCData server: SIP messages and the time go in, SIP messages come out on the wire. It does no
-// I/O of its own, and after construction never allocates.
-class Engine final : private sip::DeliveryObserver {
+// One worker's MCData server: SIP messages and the time go in, SIP messages come out on the wire, and what is
+// for another core goes by post. It does no I/O of its own, and while serving never allocates.
+class Engine {
 public:
-    Engine(const Node& node, sip::Seat seat, sip::Wire& wire, Log& log, Counters& counters, Millis now);
+    Engine(const Node& node, Post& post, sip::Wire& wire, Counters& counters, Millis now);
 
     void receive(std::string_view text, const Peer& source, Millis now);
-    void on_stream_failure(const Peer& peer, bool refused, Millis now) {
-        fan_out_.on_stream_failure(peer, refused, now);
-    }
+    // False if the mail is not the engine's.
+    bool on_mail(const Mail& mail, Millis now);
     // Runs timers and sends a slice of what waits. True if there was something to do.
     bool poll(Millis now);
 
     // From now on new messages are refused.
-    void begin_drain() { draining_ = true; }
-    bool idle() const { return fan_out_.messages_in_flight() == 0; }
+    void begin_drain();
+    bool idle() const;
+    // Gives up what is in flight, as fast as the control core takes it. To be repeated until `idle`.
     void abandon();
 
-private:
-    // Kept with each message in flight. For a relay, the return path's header lines follow it; for a
-    // one-to-one message to a remote function, the recipient does.
-    struct Note {
-        codec::Uuid message_id{};
-        sip::RequestKey key;
-        Peer reply_to;
-    };
+    Keeper& keeper() { return keeper_; }
 
+private:
     // What a MESSAGE turns out to be; its bodies are in `content_`.
     struct Reading {
         Fault fault = {};
@@ -43,35 +36,41 @@ private:
         std::optional<classify::Class> kind = {};
     };
 
-    void on_request(Fault fault, const Peer& source);
-    void on_message(const Peer& source);
+    void on_request(Fault fault, std::string_view text, const Peer& source);
+    bool pass_to(unsigned core, std::string_view text, const Peer& source);
+    void on_message(std::string_view text, const Peer& source);
     Reading read(const Peer& source);
+    Answer run_procedure(const Reading& reading, Plan& plan);
     sip::Outcome serve(const Reading& reading);
     sip::Outcome carry_out(const Plan& plan, Role entry);
-    std::optional<sip::Outcome> refuse_for_load(const Plan& plan, std::size_t bytes_each);
+    sip::Outcome ask_to_hold(const Plan& plan);
+    bool ask_to_release(const Plan& plan);
+    sip::Outcome gather(const Plan& plan);
+    bool send_aggregate(Content& aggregate);
+    bool admits(const directory::User* sender);
+    RateLimit::Bucket& bucket_of(const directory::User& sender);
+    Ticket ticket() const { return {{key_, return_path_.to}, return_path_.echoed}; }
+    sip::Outcome refused(Answer answer);
     sip::Outcome overloaded(Counter cause, Millis wait = 0);
-    void remember(sip::Outcome outcome);
     void refuse_malformed(Fault fault);
+    void share_hop_health();
     void publish_levels();
 
-    void undelivered(std::string_view note, const sip::Target& target, const sip::Message* response) override;
-    void settled(std::string_view note, const sip::Message* response) override;
-
     const Node& node_;
-    Log& log_;
+    Post& post_;
     Counters& counters_;
     Millis now_;
     bool draining_ = false;
+    bool abandoning_ = false;
+    Millis next_health_check_ = 0;
+    sip::HopHealth shared_health_ = sip::HopHealth().set();
 
-    sip::ServerTransactions transactions_;
-    // Kept apart, so that a flood of refusals for load cannot take the room that accepted requests need.
-    sip::ServerTransactions load_refusals_;
-    std::uint32_t relays_ = 0;  // each has an entry reserved for its final outcome
-    sip::FanOut fan_out_;
+    Transactions transactions_;
+    Dispatcher dispatcher_;
+    Keeper keeper_;
+    Aggregator aggregator_;
     classify::Classifier classifier_;
     ContentReader content_reader_;
-    Composer composer_;
-    Responder responder_;
     std::optional<RateLimit> sender_limit_;
     PageArray<RateLimit::Bucket> sender_buckets_;
 

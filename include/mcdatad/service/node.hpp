@@ -8,19 +8,21 @@
 
 #include "mcdatad/classify/classifier.hpp"
 #include "mcdatad/directory/directory.hpp"
+#include "mcdatad/service/errand.hpp"
 #include "mcdatad/service/settings.hpp"
 
 namespace mcdatad::service {
 
 using classify::Role;
 
-// What the procedures know of this server. Immutable, and shared by all cores.
+// What the procedures know of this server. It is shared by all cores.
 class Node {
 public:
     Node(const Settings& settings, const directory::Directory& directory);
 
     const Settings& settings() const { return settings_; }
     const directory::Directory& directory() const { return directory_; }
+    HeldHints& held() const { return held_; }
 
     std::string_view psi(Role role) const;
     // The function that a Request-URI names.
@@ -32,8 +34,9 @@ public:
     bool is_peer(const IpAddress& source) const { return contains(settings_.peers, source); }
     bool listens_to(const IpAddress& source) const { return is_trusted(source) || is_peer(source); }
 
-    // A remote function as the one target of a request.
-    std::span<const sip::Target> target_of(const directory::RemoteFunction& remote) const;
+    // The configured controlling function with this PSI, or null.
+    const directory::RemoteFunction* controller_at(std::string_view psi) const;
+    sip::Recipients recipient(const directory::RemoteFunction& remote) const;
 
 private:
     const Settings& settings_;
@@ -41,6 +44,8 @@ private:
     std::array<std::string, 3> psi_keys_;
     std::string host_;
     std::vector<sip::Target> remote_targets_;
+    std::vector<std::string> remote_keys_;
+    mutable HeldHints held_;
 };
 
 }  // namespace mcdatad::service

@@ -4,6 +4,7 @@
 
 #include "mcdatad/base/small_list.hpp"
 #include "mcdatad/service/answer.hpp"
+#include "mcdatad/service/correlations.hpp"
 #include "mcdatad/service/node.hpp"
 #include "mcdatad/sip/outbox.hpp"
 
@@ -23,6 +24,31 @@ struct Plan {
     bool relay = false;                       // the answer is whatever the one dispatch gets
     // How our own terminating function refused a one-to-one message that the controlling function accepted.
     std::optional<Answer> undelivered;
+
+    // For a message that asks for a disposition.
+    std::optional<Correlation> keep;
+
+    // For a report.
+    struct Hold {
+        const Correlation* original;  // null if this worker knows none for the reporter
+        std::string_view identity;    // the public user identity that reported
+    };
+    struct Gather {
+        Correlation* message;
+        std::uint64_t reporter;
+    };
+    std::optional<Hold> hold;      // the sender gets the original again, and nothing is sent now
+    bool release = false;          // a copy that may be held for the sender is no longer needed
+    std::optional<Gather> gather;  // in place of the dispatches, if an aggregate takes it
 };
+
+// Whether a message that we controlled was for this user. `user` is null if the directory lacks them.
+inline bool was_meant_for(const Node& node, const Correlation& record, std::uint64_t user_hash,
+                          const directory::User* user) {
+    if (record.kind == Correlation::Kind::one_to_one) {
+        return record.addressee == user_hash;
+    }
+    return user != nullptr && node.directory().is_member(*user, record.addressee);
+}
 
 }  // namespace mcdatad::service

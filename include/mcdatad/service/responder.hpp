@@ -17,6 +17,11 @@ struct ReturnPath {
     std::string_view echoed;
 };
 
+// In seconds. It varies from request to request, so that refused senders do not all come back at once.
+inline std::uint32_t retry_after(const sip::RequestKey& key, Millis least_wait = 0) {
+    return static_cast<std::uint32_t>(least_wait / 1000 + 1 + key.request[0] % 3);
+}
+
 // Writes responses. An outcome holds all that sets one apart, so a repeated request gets the same bytes
 // again.
 class Responder {
@@ -26,8 +31,10 @@ public:
 
     static sip::Outcome outcome_of(Answer answer);
     static sip::Outcome overloaded(std::uint32_t retry_after_seconds);
-    // The final response of the next function, to pass on with its Warning headers. Null for a time-out.
-    sip::Outcome relayed(const sip::Message* response);
+    // The final response of the next function, to pass on with its Warning headers. `status` is 0 after a
+    // time-out, and `response` may be null. `more_lines` are whole header lines.
+    sip::Outcome relayed(std::uint16_t status, const sip::Message* response,
+                         std::string_view more_lines = {});
 
     void send(const ReturnPath& path, sip::Outcome outcome);
     // `lines` are whole header lines.

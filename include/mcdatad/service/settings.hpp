@@ -10,6 +10,16 @@ namespace mcdatad::service {
 
 enum class Dialect : std::uint8_t { classic, rel19 };
 
+// The sizes are for one worker.
+struct DispositionSettings {
+    bool aggregate = false;
+    Millis tdc1 = 5000;
+    Millis lifetime = Millis{24} * 3600 * 1000;  // of a correlation record and its original
+    std::uint32_t correlations = 1U << 19U;
+    std::uint64_t original_bytes = 1U << 26U;
+    std::uint32_t aggregates = 4096;
+};
+
 struct Settings {
     sip::Settings sip;
     std::vector<Prefix> trusted;  // whose P-Asserted-Identity is believed
@@ -20,6 +30,8 @@ struct Settings {
     Dialect dialect = Dialect::classic;
     std::uint32_t sender_rate = 2000;  // messages a second from one user; 0 for no limit
     Millis sender_burst = 10000;       // how much unused allowance a user can save up
+    std::uint32_t guests = 1U << 18U;  // bound users whom the site does not name
+    DispositionSettings dispositions;
 };
 
 }  // namespace mcdatad::service

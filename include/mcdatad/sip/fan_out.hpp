@@ -10,14 +10,24 @@
 
 namespace mcdatad::sip {
 
-// Hears how copies end. `note` is what was given with the message; `response` is null after a time-out.
+// A copy that has ended without a 2xx.
+struct Failure {
+    Template message;
+    std::string_view note;  // as given with the message
+    const Target& target;
+    std::uint16_t status;     // 0 if no response came
+    const Message* response;  // null too if the failure has had to wait
+    bool settles;             // the message was awaited, and this was its last hope
+    bool is_held_beyond;      // the response says that its sender will try again itself
+};
+
 class DeliveryObserver {
 public:
     virtual ~DeliveryObserver() = default;
-    // For each copy that ends without a 2xx, unless its message is still awaited.
-    virtual void undelivered(std::string_view note, const Target& target, const Message* response) = 0;
-    // Once for an awaited message: at its first 2xx, or when its last copy has failed.
-    virtual void settled(std::string_view note, const Message* response) = 0;
+    // False to be told again later; the copy keeps its room until then.
+    virtual bool undelivered(const Failure& failure) = 0;
+    // At the first 2xx for an awaited message.
+    virtual void settled(std::string_view note, const Message& response) = 0;
 };
 
 // Sends each accepted message to its recipients, paced by the next hop's window, and runs a non-INVITE client
@@ -41,7 +51,8 @@ public:
 
     // True if `text` was a plain success for a copy, and has been dealt with. Anything else must be parsed.
     bool on_plain_success(std::string_view text, Millis now);
-    void on_response(const Message& response, Millis now);
+    // False, with nothing counted, if the response is to a request of the control core.
+    bool on_response(const Message& response, Millis now);
     // The stream to `peer` ended, or could not be opened.
     void on_stream_failure(const Peer& peer, bool refused, Millis now);
 
@@ -51,8 +62,11 @@ public:
     std::uint32_t messages_in_flight() const { return outbox_.size(); }
     std::uint32_t copies_in_flight() const { return copies_.in_use() + unsent_; }
 
-    // Gives up everything in flight, as at the end of a drain, and tells the observer of each copy.
-    void abandon();
+    // Gives up everything in flight, as at the end of a drain, and tells the observer of each copy. It stops
+    // where the observer has no room, and goes on from there when called again.
+    void abandon(Millis now);
+
+    HopHealth hop_health() const { return hops_.health(); }
 
 private:
     // Copies sent between two receive bursts, and to one message's recipients before the next has its turn.
@@ -60,14 +74,16 @@ private:
     static constexpr std::uint8_t max_attempts = 8;
     static constexpr Millis no_room_pause = 10;
 
-    enum class State : std::uint8_t { free, deferred, queued, trying, proceeding };
+    enum class State : std::uint8_t { free, deferred, queued, trying, proceeding, failed };
 
     struct Copy {
         std::uint64_t check;
         const Target* target;
         Millis resend_at;   // timer E
         Millis give_up_at;  // timer F
-        std::uint32_t interval;
+        std::uint16_t interval;
+        std::uint16_t status : 15;  // once failed
+        bool is_held_beyond : 1;
         std::uint32_t record;
         State state;
         Transport transport;
@@ -91,8 +107,10 @@ private:
     void defer(std::uint32_t slot, Millis until);
     void leave_window(Copy& copy);
     Copy* copy_named_by(const Branch& branch);
-    void release(std::uint32_t slot, Counter counter);
-    void finish(std::uint32_t slot, const Message* response, Counter counter);
+    void release(std::uint32_t slot);
+    void on_own_response(const Branch& branch, std::string_view method, const Message& response, Millis now);
+    void succeed(std::uint32_t slot, const Message& response);
+    bool fail(std::uint32_t slot, const Message* response, Counter counter, Millis now);
 
     // The lists in `copy_lists_`: for each route, copies that wait for a hop; for each hop, copies on its
     // stream.
@@ -113,6 +131,7 @@ private:
     SlotLists copy_lists_;
     TimerWheel timers_;
     std::uint32_t unsent_ = 0;
+    std::uint32_t abandoned_to_ = 0;
     std::vector<std::uint32_t> unsent_by_route_;
     HashKey secret_ = random_key();
     std::uint64_t serial_ = 0;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bitset>
 #include <cstdint>
 #include <span>
 #include <string>
@@ -21,6 +22,9 @@ struct Seat {
     unsigned index = 0;
     unsigned workers = 1;
 };
+
+// Which next hops are up, by Hop::index.
+using HopHealth = std::bitset<256>;
 
 // Text that goes into every copy, with its share of the UDP checksum.
 struct SummedText {
@@ -46,6 +50,9 @@ struct Hop {
     Millis udp_only_until = 0;  // since it refused a connection
 
     const Peer& peer(Transport by) const { return peers[static_cast<std::size_t>(by)]; }
+    bool is_reached_by(const Peer& stream) const {
+        return endpoint == stream.remote && transport.value_or(Transport::tcp) == stream.transport;
+    }
     // RFC 3261 18.1.1
     Transport transport_for(std::size_t size, Millis now) const {
         return transport.value_or(size > 1300 && now >= udp_only_until ? Transport::tcp : Transport::udp);
@@ -61,6 +68,7 @@ public:
     NextHops(const Settings& settings, Seat seat, Wire& wire, Counters& counters, Millis now);
 
     std::span<Hop> all() { return hops_; }
+    HopHealth health() const;
     // The Via value that the first hop gets over UDP, up to the branch's value.
     std::string_view usual_via() const { return usual_via_; }
     std::size_t route_count() const { return routes_.size(); }

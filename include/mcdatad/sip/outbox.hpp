@@ -4,6 +4,7 @@
 #include <span>
 #include <string_view>
 
+#include "mcdatad/base/packing.hpp"
 #include "mcdatad/base/slot_pool.hpp"
 #include "mcdatad/base/text_pool.hpp"
 #include "mcdatad/sip/next_hops.hpp"
@@ -20,19 +21,34 @@ struct Template {
     std::string_view text;  // header lines, the empty line and the body
     std::size_t body_at = 0;
     std::size_t label_at = 0;  // where in the body each target's label goes
+
+    // The packed form is part of the stored format, and is this much larger than the text.
+    static constexpr std::size_t packing = 3 * sizeof(std::uint32_t);
+    void pack_into(Writer& out) const {
+        pack_text(pack(pack(out, static_cast<std::uint32_t>(body_at)), static_cast<std::uint32_t>(label_at)),
+                  text);
+    }
+    static Template unpack_from(std::string_view& bytes) {
+        const std::size_t body = unpack<std::uint32_t>(bytes);
+        const std::size_t label = unpack<std::uint32_t>(bytes);
+        const std::string_view whole = unpack_text(bytes);
+        return {whole, std::min({body, label, whole.size()}), std::min(label, whole.size())};
+    }
 };
 
 inline constexpr std::uint32_t no_owner = UINT32_MAX;
 
 // Who gets a message, and by which route.
 struct Recipients {
-    std::span<const Target> targets;  // must outlive the message
+    std::span<const Target> targets;
+    Pins* pins;  // of the targets; null if they outlive the message anyway
     std::uint32_t except_owner = no_owner;
     std::uint32_t count = 0;  // without those excepted
     std::uint8_t route = 0;
 
-    Recipients(std::span<const Target> all, std::uint8_t by_route, std::uint32_t except = no_owner)
-        : targets(all), except_owner(except), route(by_route) {
+    Recipients(std::span<const Target> all, Pins* pinned_by, std::uint8_t by_route,
+               std::uint32_t except = no_owner)
+        : targets(all), pins(pinned_by), except_owner(except), route(by_route) {
         for (const Target& target : targets) {
             count += target.owner != except_owner ? 1 : 0;
         }
@@ -50,6 +66,7 @@ public:
         const Target* next_target;  // the first that has not been sent to
         const Target* fetched_to;   // the first whose text has not been fetched into cache
         const Target* targets_end;
+        Pins* pins;
         std::uint32_t except_owner;
         std::uint32_t unsent;
         std::uint32_t unfinished;  // unsent or unanswered
@@ -73,8 +90,9 @@ public:
     void remove(std::uint32_t record);
     Record& operator[](std::uint32_t record) { return records_[record]; }
 
-    // Lasts until the next call.
+    // Each lasts until it is next asked for.
     std::string_view note(const Record& record);
+    Template message(const Record& record);
 
     static std::size_t copy_size(const Record& record, const Target& target, const Hop& hop,
                                  Transport transport);

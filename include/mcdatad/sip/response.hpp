@@ -10,6 +10,11 @@ namespace mcdatad::sip {
 
 std::string_view reason_phrase(std::uint16_t status);
 
+// The recipient or the way there is out of reach, and has not refused. 0 stands for no response.
+constexpr bool may_succeed_later(std::uint16_t status) {
+    return status == 0 || status == 408 || status == 480 || status == 503;
+}
+
 void write_status_line(Writer& out, std::uint16_t status, std::string_view reason);
 
 // The header lines that a response takes from its request (RFC 3261 8.2.6.2), with received and rport filled

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <string_view>
 
@@ -17,5 +18,8 @@ struct Target {
     // Fills the gap in the message's body.
     std::string_view label() const { return {text + uri_size, label_size}; }
 };
+
+// How many messages in flight are addressed to an array of targets, which must stay until none is.
+using Pins = std::atomic<std::uint32_t>;
 
 }  // namespace mcdatad::sip

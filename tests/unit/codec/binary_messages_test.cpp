@@ -67,6 +67,45 @@ TEST(SdsSignallingPayload, IsAcceptedOrRefused) {
     }
 }
 
+TEST(SdsNotificationMessage, EveryFieldIsDecoded) {
+    SdsNotification notification;
+    const std::string message = from_hex("0504" + date_and_ids + "2207 7d0002 0151 510003 614078");
+    ASSERT_EQ(decode_sds_notification(message, notification).reason(), "");
+    EXPECT_EQ(notification.disposition, SdsDisposition::delivered_and_read);
+    EXPECT_EQ(notification.date, 4294967298);
+    EXPECT_EQ(text_of(notification.conversation_id), "00010203-0405-0607-0809-0a0b0c0d0e0f");
+    EXPECT_EQ(text_of(notification.message_id), "f0e0d0c0-b0a0-9080-7060-504030201000");
+    EXPECT_EQ(notification.application_id.value(), 7);
+    EXPECT_EQ(notification.sender_id, "a@x");
+
+    ASSERT_EQ(decode_sds_notification(from_hex("0501" + date_and_ids + "33 2207"), notification).reason(),
+              "");
+    EXPECT_EQ(notification.disposition, SdsDisposition::undelivered);
+    EXPECT_FALSE(notification.application_id);
+    EXPECT_EQ(notification.sender_id, "");
+}
+
+TEST(SdsNotificationMessage, IsAcceptedOrRefused) {
+    constexpr std::string_view cut = "SDS NOTIFICATION is cut short";
+    const std::pair<std::string, std::string_view> cases[] = {
+        {"0505" + repeated("00", sds_notification_size - 2), ""},
+        {"0502" + repeated("00", sds_notification_size - 3), cut},
+        {"8502" + repeated("00", sds_notification_size - 3), cut},
+        {"0500" + date_and_ids, "Reserved SDS disposition notification type"},
+        {"0506" + date_and_ids, "Reserved SDS disposition notification type"},
+        {"0502" + date_and_ids + "22", cut},
+        {"0502" + date_and_ids + "510002 61", cut},
+        {"8502" + date_and_ids + "510002 61", ""},
+        {"0502" + date_and_ids + "510001 61 510001 62", "Repeated Sender MCData user ID"},
+        {"0602" + date_and_ids, "Signalling body is not an SDS NOTIFICATION"},
+        {"", "Signalling body is not an SDS NOTIFICATION"},
+    };
+    for (const auto& [hex, fault] : cases) {
+        SdsNotification notification;
+        EXPECT_EQ(decode_sds_notification(from_hex(hex), notification).reason(), fault) << hex;
+    }
+}
+
 TEST(MessageTypeOctet, HoldsTheTypeAndTheFlags) {
     EXPECT_EQ(type_of("\xc3"), MessageType::data_payload);
     EXPECT_EQ(type_of(""), std::nullopt);

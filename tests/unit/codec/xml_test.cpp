@@ -1,6 +1,7 @@
 #include <gtest/gtest.h>
 
 #include "mcdatad/codec/mcdata_info.hpp"
+#include "mcdatad/codec/presence.hpp"
 #include "mcdatad/codec/resource_lists.hpp"
 #include "mcdatad/codec/xml_reader.hpp"
 #include "mcdatad/codec/xml_text.hpp"
@@ -270,6 +271,155 @@ TEST(ResourceList, IsRefused) {
               "Not a resource-lists document");
     EXPECT_EQ(read_resource_lists("<!DOCTYPE a><a/>", lists, scratch).reason(),
               "XML with a DOCTYPE is refused");
+}
+
+constexpr std::string_view markup = "a\"/><b c='&amp;]]>\td";
+
+std::string pidf(std::string_view content) {
+    return joined(
+        {"<p:presence xmlns:p='urn:ietf:params:xml:ns:pidf' xmlns:m='urn:3gpp:ns:mcdataPresInfo:1.0' "
+         "entity=' sip:a@x '>",
+         content, "</p:presence>"});
+}
+
+// The fault, or "entity p-id (tuple name/status/expires)".
+std::string presence_in(std::string_view document, Presence::Form form = Presence::Form::per_user) {
+    Presence presence;
+    if (const Fault fault = read_presence(document, form, presence)) {
+        return std::string(fault.reason());
+    }
+    std::string text = joined({presence.entity, " ", presence.p_id});
+    for (const Presence::Tuple& tuple : presence.tuples) {
+        text += " (" + tuple.id;
+        for (const Presence::Affiliation& each : tuple.affiliations) {
+            text += joined(
+                {" ", each.name, "/", each.status, "/", each.expires ? std::to_string(*each.expires) : ""});
+        }
+        text += ')';
+    }
+    return text;
+}
+
+TEST(Pidf, IsReadByNamespace) {
+    const Case cases[] = {
+        {"", "sip:a@x "},
+        {"<p:tuple id='c'><p:status><m:affiliation group='g'/><m:affiliation group='h' status='affiliated'/>"
+         "</p:status></p:tuple><p:tuple id='d'/><m:p-id> 7 </m:p-id>",
+         "sip:a@x 7 (c g// h/affiliated/) (d)"},
+        {"<p:p-id>7<!-- -->8</p:p-id>", "sip:a@x 78"},
+        {"<m:p-id/><p:tuple id='c'/>", "sip:a@x  (c)"},
+        {"<p:tuple id='c'><p:status><affiliation group='g'/></p:status></p:tuple>", "sip:a@x  (c)"},
+        {"<p:tuple id='c'/><p:note><m:affiliation group='g'/><p:tuple id='d'/></p:note>", "sip:a@x  (c)"},
+        {"<m:affiliation group='g'/>", "sip:a@x "},
+        {"<p:tuple id='c'><m:affiliation client='g'/></p:tuple>",
+         "An affiliation element lacks its group or client"},
+    };
+    for (const auto& [content, expected] : cases) {
+        EXPECT_EQ(presence_in(pidf(content)), expected) << content;
+    }
+    EXPECT_EQ(presence_in("<presence/>"), "Not a PIDF document");
+    EXPECT_EQ(presence_in("<!DOCTYPE a>" + pidf("")), "XML with a DOCTYPE is refused");
+    Presence presence;
+    EXPECT_TRUE(read_presence("", Presence::Form::per_user, presence));
+    EXPECT_TRUE(read_presence(pidf("<p:tuple>"), Presence::Form::per_user, presence));
+}
+
+TEST(Pidf, AnExpiryIsReadInAnyZone) {
+    const Case cases[] = {
+        {"2001-09-09T01:46:40Z", "1000000000"},
+        {"2001-09-09T01:46:40", "1000000000"},
+        {"2001-09-09T03:16:40.25+01:30", "1000000000"},
+        {"2001-09-08T20:46:40-05:00", "1000000000"},
+        {"2106-02-07T06:28:16Z", "4294967296"},
+        {"1969-01-01T00:00:00Z", "0"},
+        {"2001-09-09", ""},
+        {"2001-09-09T01:46:40Zulu", ""},
+    };
+    for (const auto& [time, seconds] : cases) {
+        const std::string document =
+            pidf(joined({"<p:tuple id='u'><m:affiliation client='c' expires='", time, "'/></p:tuple>"}));
+        EXPECT_EQ(presence_in(document, Presence::Form::per_group),
+                  joined({"sip:a@x  (u c//", seconds, ")"}));
+    }
+}
+
+TEST(Pidf, IsWrittenInEitherForm) {
+    const Presence presence{"e", {{"t", {{"n", "affiliated", 1000000000}}}}, "7"};
+    for (const auto& [form, name] :
+         {std::pair{Presence::Form::per_user, "group"}, {Presence::Form::per_group, "client"}}) {
+        EXPECT_EQ(
+            outline_of(write_presence(presence, form)),
+            joined({"(urn:ietf:params:xml:ns:pidf|presence entity=e:(urn:ietf:params:xml:ns:pidf|tuple id=t:"
+                    "(urn:ietf:params:xml:ns:pidf|status:(urn:3gpp:ns:mcdataPresInfo:1.0|affiliation ",
+                    name,
+                    "=n status=affiliated expires=2001-09-09T01:46:40Z:)))"
+                    "(urn:3gpp:ns:mcdataPresInfo:1.0|p-id:7))"}));
+    }
+}
+
+TEST(Pidf, MarkupStaysText) {
+    const std::string text(markup);
+    EXPECT_EQ(presence_in(write_presence({text, {{text, {{text, text}}}}, text}, Presence::Form::per_user)),
+              joined({text, " ", text, " (", text, " ", text, "/", text, "/)"}));
+}
+
+TEST(PocSettingsBody, IsReadOrRefused) {
+    const auto entity = [](std::string_view id, std::string_view index) {
+        return joined({"<entity id='", id, "'><s:selected-user-profile-index><s:user-profile-index>", index,
+                       "</s:user-profile-index></s:selected-user-profile-index></entity>"});
+    };
+    const std::pair<std::string, std::string_view> cases[] = {
+        {"", " "},
+        {"<entity id='c'><user-profile-index>1</user-profile-index></entity>", "c "},
+        {entity("c", " 255 "), "c 255"},
+        {entity("c", "1") + entity("d", "2"), "c 1"},
+        {entity("c", "256"), "Malformed user-profile-index"},
+        {entity("c", ""), "Malformed user-profile-index"},
+    };
+    PocSettings settings;
+    for (const auto& [content, expected] : cases) {
+        const Fault fault = read_poc_settings(
+            "<poc-settings xmlns='urn:oma:params:xml:ns:poc:poc-settings' "
+            "xmlns:s='urn:3gpp:mcsSettings:1.0'>" +
+                content + "</poc-settings>",
+            settings);
+        const std::string index = settings.profile_index ? std::to_string(*settings.profile_index) : "";
+        EXPECT_EQ(fault ? std::string(fault.reason()) : joined({settings.client_id, " ", index}), expected)
+            << content;
+    }
+    EXPECT_EQ(read_poc_settings("<poc-settings/>", settings).reason(), "Not a poc-settings document");
+}
+
+TEST(PocSettingsBody, ReadsBackWithMarkupAsText) {
+    for (const auto index : {std::optional<std::uint8_t>(), {0}, {65}}) {
+        PocSettings settings;
+        ASSERT_EQ(read_poc_settings(write_poc_settings({std::string(markup), index}), settings).reason(), "");
+        EXPECT_EQ(settings.client_id, markup);
+        EXPECT_EQ(settings.profile_index, index);
+    }
+}
+
+TEST(TupleFilter, SelectsOneTupleOrNone) {
+    const Case cases[] = {
+        {"<include>//pidf:presence/pidf:tuple[@id=\"sip:a@x\"]</include>", "sip:a@x"},
+        {"<include type='xpath'> /p:presence/p:tuple[@id = 'c']/p:status </include>", "c"},
+        {"<include>//tuple[@id='c']</include><include>//tuple[@id='d']</include>", ""},
+        {"<include>//tuple[@id!='c']</include>", ""},
+        {"<include>//tuple[@id='c]</include>", ""},
+        {"<include>//note[@id='c']</include>", ""},
+        {"<exclude>//tuple[@id='c']</exclude>", ""},
+    };
+    std::string id;
+    for (const auto& [what, expected] : cases) {
+        const std::string document =
+            joined({"<filter-set xmlns='urn:ietf:params:xml:ns:simple-filter'><filter><what>", what,
+                    "</what></filter></filter-set>"});
+        EXPECT_EQ(read_tuple_filter(document, id).reason(), "") << what;
+        EXPECT_EQ(id, expected) << what;
+    }
+    EXPECT_EQ(read_tuple_filter("<filter-set/>", id).reason(), "Not a simple-filter document");
+    EXPECT_EQ(read_tuple_filter(write_tuple_filter(markup), id).reason(), "");
+    EXPECT_EQ(id, markup);
 }
 
 }  // namespace

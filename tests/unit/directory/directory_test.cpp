@@ -63,12 +63,12 @@ TEST_F(Site, AbsentItemsHaveTheirDefaults) {
     const Directory site = load();
     EXPECT_EQ(site.service().max_data_size_sds, unlimited);
     EXPECT_EQ(site.service().max_payload_size_sds_cplane, std::nullopt);
-    const Group& group = site.groups()[0];
+    const Group& group = site.group_at(0);
     EXPECT_EQ(group.max_data_size_sds, unlimited);
     EXPECT_FALSE(group.disabled || group.preconfigured_use_only || group.supports_sds);
     EXPECT_TRUE(group.allow_short_data_service);
     EXPECT_TRUE(group.audiences.empty());
-    const User& user = site.users()[0];
+    const User& user = site.user_at(0);
     EXPECT_FALSE(user.profile->allow_transmit_data);
     EXPECT_TRUE(user.targets.empty());
     EXPECT_FALSE(user.membership(group)->may_transmit);
@@ -109,7 +109,7 @@ TEST_F(Site, GroupSettingsArePlainOrWrapped) {
 
 TEST_F(Site, ElementInAnotherNamespaceIsIgnoredWithAWarning) {
     write_groups(group_element("sip:g@x", {}, "\n<on-network-disabled/>"));
-    EXPECT_FALSE(load().groups()[0].disabled);
+    EXPECT_FALSE(load().group_at(0).disabled);
     EXPECT_EQ(warnings, Lines{"groups/g.xml:2: 'on-network-disabled' is ignored; the element that is read is "
                               "'on-network-disabled' in namespace 'urn:3gpp:ns:mcpttGroupInfo:1.0'"});
 }
@@ -122,13 +122,13 @@ TEST_F(Site, MemberIsNamedByMcdataIdAndCountsOnce) {
         group_element("sip:h@x", {}) + group_element("sip:i@x", {"sip:a@x"}));
     write_subscribers("sip:a@x,sip:1@x,,sip:g@x sip:g@x\n");
     const Directory site = load();
-    ASSERT_EQ(site.users().size(), 1U);
-    const User& user = site.users()[0];
+    ASSERT_EQ(site.user_count(), 1U);
+    const User& user = site.user_at(0);
     EXPECT_EQ(user.memberships.size(), 2U);
     EXPECT_EQ(user.membership(*site.group("sip:g@x"))->max_data_in_single_request, 7U);
     EXPECT_EQ(user.membership(*site.group("sip:h@x")), nullptr);
     EXPECT_EQ(user.membership(*site.group("sip:i@x"))->max_data_in_single_request, unlimited);
-    EXPECT_EQ(described(site.groups()[0].audiences[0].targets), Lines{"sip:1@x sip:a@x"});
+    EXPECT_EQ(described(site.group_at(0).audiences[0].targets), Lines{"sip:1@x sip:a@x"});
 }
 
 TEST_F(Site, TransmitPermissionIsTheOrOfMatchingRules) {
@@ -157,7 +157,8 @@ TEST_F(Site, TransmitPermissionIsTheOrOfMatchingRules) {
                                    "<cp:ruleset>" + rules + "</cp:ruleset>"));
         const Directory site = load();
         std::string allowed;
-        for (const User& user : site.users()) {
+        for (std::size_t index = 0; index < site.user_count(); ++index) {
+            const User& user = site.user_at(index);
             allowed += user.memberships[0].may_transmit ? user.id.substr(4, 1) : "";
         }
         EXPECT_EQ(allowed, expected) << rules;
@@ -179,14 +180,14 @@ TEST_F(Site, RowsOfOneUserAreClients) {
     EXPECT_EQ(described(user->targets), both);
     EXPECT_EQ(user->memberships[0].affiliated_clients, 0b011);
     EXPECT_EQ(user->memberships[1].affiliated_clients, 0b101);
-    EXPECT_EQ(described(site.groups()[0].audiences[0].targets), Lines{both[0]});
-    EXPECT_EQ(described(site.groups()[1].audiences[0].targets), both);
+    EXPECT_EQ(described(site.group_at(0).audiences[0].targets), Lines{both[0]});
+    EXPECT_EQ(described(site.group_at(1).audiences[0].targets), both);
 }
 
 TEST_F(Site, BindingsOfOneClientShareItsAffiliations) {
     write_groups(group_element("sip:g@x", {"sip:a@x"}));
     write_subscribers("sip:a@x,sip:1@x,urn:c1,\nsip:a@x,sip:2@x,,\nsip:a@x,sip:3@x,urn:c1,sip:g@x\n");
-    EXPECT_EQ(load().users()[0].memberships[0].affiliated_clients, 0b101);
+    EXPECT_EQ(load().user_at(0).memberships[0].affiliated_clients, 0b101);
 }
 
 TEST_F(Site, SixteenClientsFitAndSeventeenDoNot) {
@@ -196,7 +197,7 @@ TEST_F(Site, SixteenClientsFitAndSeventeenDoNot) {
         rows += "sip:a@x,sip:1@x,urn:c" + std::to_string(client) + ",sip:g@x\n";
     }
     write_subscribers(rows + "sip:a@x,sip:1@x,urn:c0,\n");
-    EXPECT_EQ(load().users()[0].memberships[0].affiliated_clients, 0xffff);
+    EXPECT_EQ(load().user_at(0).memberships[0].affiliated_clients, 0xffff);
     write_subscribers(rows + "sip:a@x,sip:1@x,urn:c16,\n");
     EXPECT_EQ(fault(), "subscribers.csv:18: sip:a@x has more than 16 clients");
 }
@@ -205,8 +206,8 @@ TEST_F(Site, AffiliationOfANonMemberHasNoEffect) {
     write_groups(group_element("sip:g@x", {}));
     write_subscribers("sip:a@x,sip:1@x,,sip:g@x\n");
     const Directory site = load();
-    EXPECT_TRUE(site.users()[0].memberships.empty());
-    EXPECT_TRUE(site.groups()[0].audiences.empty());
+    EXPECT_TRUE(site.user_at(0).memberships.empty());
+    EXPECT_TRUE(site.group_at(0).audiences.empty());
     EXPECT_EQ(warnings,
               Lines{"subscribers.csv:2: sip:a@x is not a member of sip:g@x; the affiliation has no effect"});
 }
@@ -231,7 +232,7 @@ TEST_F(Site, RemoteUsersJoinTheirFunctionsAudience) {
         "sip:b@y,,urn:c1,sip:g@x\nsip:b@y,sip:2@y,urn:c2,sip:g@x\nsip:c@y,,,\nsip:a@x,sip:1@x,,sip:far@y "
         "sip:g@x\n");
     const Directory site = load();
-    const auto audiences = site.groups()[0].audiences;
+    const auto audiences = site.group_at(0).audiences;
     ASSERT_EQ(audiences.size(), 2U);
     EXPECT_EQ(audiences[0].remote, nullptr);
     EXPECT_EQ(described(audiences[0].targets), Lines{"sip:1@x sip:a@x"});
@@ -276,9 +277,9 @@ TEST_F(Site, ProfileBelongsToItsMcdataUserId) {
                 "</allow-one-to-one-communication-from-any-user></anyExt></cp:actions></cp:rule></"
                 "cp:ruleset>"));
     const Directory site = load();
-    ASSERT_EQ(site.users().size(), 1U);
-    EXPECT_EQ(site.users()[0].id, "sip:a@x");
-    const Profile& profile = *site.users()[0].profile;
+    ASSERT_EQ(site.user_count(), 1U);
+    EXPECT_EQ(site.user_at(0).id, "sip:a@x");
+    const Profile& profile = *site.user_at(0).profile;
     EXPECT_EQ(profile.one_to_one_targets, (Lines{"sip:b@x", "sip:z@x"}));
     EXPECT_EQ(profile.one_to_one_callers, Lines{"sip:c@x"});
     EXPECT_TRUE(profile.allow_transmit_data);
@@ -309,6 +310,72 @@ TEST_F(Site, OneProfileIsChosenForEachUser) {
     EXPECT_EQ(site.user("sip:c@x")->profile->max_data_one_to_one, unlimited);
     EXPECT_EQ(site.user("sip:d@x")->profile->max_data_one_to_one, 9U);
     EXPECT_EQ(site.user("sip:e@x")->profile->max_data_one_to_one, unlimited);
+}
+
+TEST_F(Site, ProfileGovernsAuthorisationAndAffiliation) {
+    write("profiles/a.xml",
+          profile_document(
+              "sip:a@x",
+              "<OnNetwork><MaxAffiliationsN2>0</MaxAffiliationsN2><ImplicitAffiliations>"
+              "<entry><uri-entry>sip:h@X</uri-entry></entry><entry><uri-entry>sip:g@x</uri-entry></entry>"
+              "</ImplicitAffiliations><anyExt><user-max-simultaneous-authorizations>2"
+              "</user-max-simultaneous-authorizations></anyExt></OnNetwork>"
+              "<cp:ruleset><cp:rule><cp:actions><allow-request-affiliated-groups>true"
+              "</allow-request-affiliated-groups></cp:actions></cp:rule></cp:ruleset>"));
+    write("profiles/b.xml",
+          profile_document("sip:b@x",
+                           "<cp:ruleset><cp:rule><cp:actions><allow-request-to-affiliate-other-users>true"
+                           "</allow-request-to-affiliate-other-users></cp:actions></cp:rule></cp:ruleset>"));
+    const Directory site = load();
+    const Profile& a = *site.user("sip:a@x")->profile;
+    EXPECT_EQ(a.max_affiliations, 0U);
+    EXPECT_EQ(a.implicit_groups, (Lines{"sip:h@X", "sip:g@x"}));
+    EXPECT_EQ(a.max_authorisations, 2U);
+    EXPECT_TRUE(a.allow_watching_others);
+    EXPECT_FALSE(a.allow_affiliating_others);
+    const Profile& b = *site.user("sip:b@x")->profile;
+    EXPECT_EQ(b.max_affiliations, unlimited);
+    EXPECT_EQ(b.implicit_groups, Lines{});
+    EXPECT_FALSE(b.max_authorisations);
+    EXPECT_FALSE(b.allow_watching_others);
+    EXPECT_TRUE(b.allow_affiliating_others);
+
+    write(
+        "profiles/b.xml",
+        profile_document("sip:b@x", "<OnNetwork>\n<MaxAffiliationsN2>many</MaxAffiliationsN2></OnNetwork>"));
+    EXPECT_TRUE(fault().starts_with("profiles/b.xml:2: ")) << fault();
+}
+
+TEST_F(Site, ServiceLimitsSimultaneousAuthorisations) {
+    const auto limit_to = [this](const std::string& value) {
+        write("service-config.xml", service_document("<anyExt><max-simultaneous-authorizations>" + value +
+                                                     "</max-simultaneous-authorizations></anyExt>"));
+    };
+    EXPECT_EQ(load().service().max_authorisations, unlimited);
+    limit_to("3");
+    EXPECT_EQ(load().service().max_authorisations, 3U);
+    limit_to("-1");
+    EXPECT_TRUE(fault().starts_with("service-config.xml:1: ")) << fault();
+}
+
+TEST_F(Site, APublishedIndexChoosesAmongEnabledProfiles) {
+    const auto write_profile = [this](const std::string& index, const std::string& content) {
+        write("profiles/a" + index + ".xml",
+              profile_document("sip:a@x' user-profile-index='" + index, content + limit_of(index)));
+    };
+    write_profile("1", "<Pre-selected-indication/>");
+    write_profile("2", "");
+    write_profile("3", "<Status>false</Status>");
+    write("profiles/default.xml", profile_document("", limit_of("9")));
+    Directory site = load();
+    EXPECT_EQ(site.profile_of("sip:guest@x", 2).max_data_one_to_one, 9U);
+
+    const std::pair<std::optional<std::uint8_t>, std::uint32_t> cases[] = {{2, 2}, {{}, 1}, {2, 2},
+                                                                           {1, 1}, {3, 1},  {4, 1}};
+    for (const auto& [index, chosen] : cases) {
+        site.set_bindings(identity_from("sip:a@x"), index, {});
+        EXPECT_EQ(site.user("sip:a@x")->profile->max_data_one_to_one, chosen);
+    }
 }
 
 }  // namespace

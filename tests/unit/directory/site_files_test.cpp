@@ -50,11 +50,11 @@ TEST_F(Site, XmlMayDeclareItsEncoding) {
                   group_document(group_element("sip:g@x", {}, "<display-name>" + name + "</display-name>")));
     };
     save("ISO-8859-1", "S\xfc\x64");
-    EXPECT_EQ(load().groups()[0].id, "sip:g@x");
+    EXPECT_EQ(load().group_at(0).id, "sip:g@x");
     save("Shift_JIS", "\x8f\xc1\x96\x68");
-    EXPECT_EQ(load().groups()[0].id, "sip:g@x");
+    EXPECT_EQ(load().group_at(0).id, "sip:g@x");
     save("utf-16", "S\u00fcd");
-    EXPECT_EQ(load().groups()[0].id, "sip:g@x");
+    EXPECT_EQ(load().group_at(0).id, "sip:g@x");
     save("UTF-8", "S\xfc\x64");
     EXPECT_EQ(fault(), "groups/g.xml:2: byte 0xfc is not UTF-8 text; save the file as UTF-8");
     save("runes", "");
@@ -143,9 +143,10 @@ TEST_F(Site, SubscribersLoadAsPeopleSaveThem) {
         SCOPED_TRACE(text);
         write("subscribers.csv", text);
         const Directory site = load();
-        ASSERT_EQ(site.users().size(), 1U);
-        EXPECT_EQ(site.users()[0].client_ids.size(), 1U);
-        for (const Group& group : site.groups()) {
+        ASSERT_EQ(site.user_count(), 1U);
+        EXPECT_EQ(site.user_at(0).client_ids.size(), 1U);
+        for (std::size_t index = 0; index < site.group_count(); ++index) {
+            const Group& group = site.group_at(index);
             ASSERT_EQ(group.audiences.size(), 1U);
             EXPECT_EQ(described(group.audiences[0].targets), Lines{"sip:1@x sip:a@x"});
         }
@@ -189,9 +190,9 @@ TEST_F(Site, FileNamesMayHaveAnyCase) {
     write("profiles/Default.XML", profile_document("sip:default@x", ""));
     write("Subscribers.CSV", "mcdata_id,public_identity\nsip:a@x,sip:1@x\n");
     const Directory site = load();
-    EXPECT_EQ(site.groups().size(), 1U);
-    ASSERT_EQ(site.users().size(), 1U);
-    EXPECT_EQ(site.users()[0].id, "sip:a@x");
+    EXPECT_EQ(site.group_count(), 1U);
+    ASSERT_EQ(site.user_count(), 1U);
+    EXPECT_EQ(site.user_at(0).id, "sip:a@x");
     EXPECT_EQ(warnings, Lines{"Groups/h.xml.txt: ignored, since only .xml files are read here"});
 
     write_subscribers("");

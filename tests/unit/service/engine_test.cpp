@@ -1,86 +1,17 @@
-#include "mcdatad/service/engine.hpp"
-
-#include <gtest/gtest.h>
-
-#include "support/recording_wire.hpp"
+#include "rig.hpp"
 
 namespace mcdatad::service {
 namespace {
 
-using testing_support::Sent;
-using namespace std::string_literals;
+using Kind = Errand::Kind;
+using Verdict = Errand::Verdict;
 
-const Peer core{Endpoint::parse("192.0.2.2:5060").value()};
-
-std::string part(const std::string& type, const std::string& content) {
-    return "--b\r\nContent-Type: application/vnd.3gpp.mcdata-" + type + "\r\n\r\n" + content + "\r\n";
+std::string relayed_sds(int serial) {
+    return sds(serial, "sip:t@x", "sip:engine1@example.org");
 }
 
-// A group SDS from the example site's dispatcher, which two others receive; or, at the terminating PSI, one
-// copy.
-std::string sds(int serial, const std::string& psi = "sip:o@x",
-                const std::string& to = "sip:fire-north@example.org", const std::string& more_parts = "") {
-    const std::string body =
-        part("info+xml",
-             "<mcdatainfo xmlns='urn:3gpp:ns:mcdataInfo:1.0'><mcdata-Params><request-type>group-sds"
-             "</request-type><mcdata-request-uri>" +
-                 to + "</mcdata-request-uri></mcdata-Params></mcdatainfo>") +
-        part("signalling", "\x01" + std::string(37, '\x11')) +
-        part("payload", "\x03\x01\x78\x00\x03\x01hi"s) + more_parts + "--b--";
-    const std::string id = std::to_string(serial);
-    return "MESSAGE " + psi + " SIP/2.0\r\nVia: SIP/2.0/UDP 192.0.2.2;branch=z9hG4bK" + id +
-           "\r\nFrom: <sip:a@x>;tag=1\r\nTo: <sip:o@x>\r\nCall-ID: " + id +
-           "\r\nCSeq: 1 MESSAGE\r\nP-Asserted-Identity: <sip:1000@ims.example.org>\r\n"
-           "Accept-Contact: *;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata.sds\"\r\n"
-           "P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mcdata.sds\r\n"
-           "Content-Type: multipart/mixed;boundary=b\r\n\r\n" +
-           body;
-}
-
-class EngineTest : public testing::Test, Log {
+class EngineTest : public Rig {
 protected:
-    EngineTest() {
-        settings.sip.addresses = {Prefix::parse("192.0.2.1/24").value()};
-        settings.sip.routes = {{{core.remote, Transport::udp, "", ""}}};
-        settings.sip.capacity = {256, 64, 1024, 1024};
-        settings.trusted = settings.peers = {Prefix::parse("192.0.2.2").value()};
-        settings.originating_psi = "sip:o@x";
-        settings.controlling_psi = "sip:c@x";
-        settings.terminating_psi = "sip:t@x";
-    }
-
-    Engine& engine() {
-        if (!engine_) {
-            directory_ = directory::Directory::load(EXAMPLE_SITE, {}, log);
-            node_.emplace(settings, *directory_);
-            engine_.emplace(*node_, sip::Seat{}, wire, static_cast<Log&>(*this), counters, now);
-        }
-        return *engine_;
-    }
-
-    // The response that this brings, if any. Requests that it brings go to `copies`.
-    Sent receive(const std::string& text) {
-        engine().poll(now);
-        engine().receive(text, core, now);
-        return settle();
-    }
-
-    Sent settle() {
-        while (engine().poll(now)) {
-        }
-        Sent response;
-        for (const Sent& sent : wire.take()) {
-            (sent.text.starts_with("SIP/") ? response : copies.emplace_back()) = sent;
-        }
-        return response;
-    }
-
-    void answer_copies() {
-        for (const Sent& copy : std::exchange(copies, {})) {
-            receive(copy.response(200));
-        }
-    }
-
     // How many new requests in a row get 202. The next gets 500 with Retry-After.
     int accepted_until_refusal() {
         for (int count = 0;; ++count) {
@@ -93,19 +24,12 @@ protected:
         }
     }
 
-    Settings settings;
-    testing_support::RecordingWire wire;
-    Counters counters;
-    Millis now = 1000;
-    std::vector<Sent> copies;
-    std::vector<std::string> log;
+    void fill_control_mailbox() {
+        while (to_control().post({MailKind::frame_in, {}, {}})) {
+        }
+    }
 
 private:
-    void warn(std::string_view line) override { log.emplace_back(line); }
-
-    std::optional<directory::Directory> directory_;
-    std::optional<Node> node_;
-    std::optional<Engine> engine_;
     int serial_ = 1000;
 };
 
@@ -122,12 +46,13 @@ TEST_F(EngineTest, ARepeatGetsTheSameBytesUntilTimerJ) {
 }
 
 TEST_F(EngineTest, ARelayAbsorbsRepeatsThenRepeatsTheRelayedAnswer) {
-    const std::string request = sds(1, "sip:t@x", "sip:engine1@example.org");
+    const std::string request = relayed_sds(1);
     EXPECT_EQ(receive(request).text, "");
     EXPECT_EQ(receive(request).text, "");
     ASSERT_EQ(copies.size(), 1U);
-    const Sent answer =
-        receive(copies[0].response(480, "Warning: 399 ue \"110 busy\"\r\nWarning: 399 p \"x\"\r\n"));
+    receive(copies[0].response(480, "Warning: 399 ue \"110 busy\"\r\nWarning: 399 p \"x\"\r\n"));
+    EXPECT_EQ(receive(request).text, "");
+    const Sent answer = conclude(errands().at(0), Verdict::stored);
     EXPECT_EQ(answer.first_line(), "SIP/2.0 480 Temporarily Unavailable");
     EXPECT_NE(answer.text.find("\r\nWarning: 399 ue \"110 busy\"\r\nWarning: 399 p \"x\"\r\n"),
               std::string::npos);
@@ -137,18 +62,24 @@ TEST_F(EngineTest, ARelayAbsorbsRepeatsThenRepeatsTheRelayedAnswer) {
 }
 
 TEST_F(EngineTest, ARelayThatTimesOutGets504) {
-    receive(sds(1, "sip:t@x", "sip:engine1@example.org"));
+    receive(relayed_sds(1));
     now += 32000;
-    EXPECT_EQ(settle().first_line(), "SIP/2.0 504 Server Time-out");
+    settle();
+    EXPECT_EQ(conclude(errands().at(0), Verdict::stored).first_line(), "SIP/2.0 504 Server Time-out");
     EXPECT_TRUE(engine().idle());
 }
 
-TEST_F(EngineTest, AnUndeliveredCopyIsLoggedWithItsMessageId) {
+TEST_F(EngineTest, ARefusedCopyIsReportedLostWithItsMessageId) {
     receive(sds(1));
-    receive(copies.at(1).response(404));
-    EXPECT_EQ(
-        log, std::vector{
-                 "message 11111111-1111-1111-1111-111111111111 did not reach sip:engine2@example.org: 404"s});
+    receive(copies.at(1).response(404, "Warning: 399 p \"gone\"\r\n"));
+    const auto asked = errands();
+    ASSERT_EQ(asked.size(), 1U);
+    EXPECT_EQ(asked[0].facts.kind, Kind::lost);
+    EXPECT_EQ(std::ranges::count(asked[0].facts.ids.message, 0x11), 16);
+    EXPECT_EQ(asked[0].facts.status, 404);
+    EXPECT_EQ(asked[0].label, "sip:engine2@example.org");
+    EXPECT_EQ(asked[0].warning, "399 p \"gone\"");
+    EXPECT_EQ(asked[0].original.text, "");
 }
 
 TEST_F(EngineTest, AFullMessageTableRefusesAndRecovers) {
@@ -188,8 +119,9 @@ TEST_F(EngineTest, ARefusalForLoadIsRepeatedAfterTheLoadHasGone) {
 }
 
 TEST_F(EngineTest, ARelayIsNotKeptWaitingForARestingHop) {
-    receive(sds(1, "sip:t@x", "sip:engine1@example.org"));
-    const Sent answer = receive(copies.at(0).response(503, "Retry-After: 60\r\n"));
+    receive(relayed_sds(1));
+    receive(copies.at(0).response(503, "Retry-After: 60\r\n"));
+    const Sent answer = conclude(errands().at(0), Verdict::stored);
     EXPECT_EQ(answer.first_line(), "SIP/2.0 500 Server Internal Error");
     EXPECT_EQ(answer.header("Retry-After"), "60");
     EXPECT_TRUE(engine().idle());
@@ -231,6 +163,146 @@ TEST_F(EngineTest, AMessageTooLargeToPassOnGets513) {
     EXPECT_EQ(receive(with_key(1, 58000)).first_line(), "SIP/2.0 202 Accepted");
     EXPECT_EQ(receive(with_key(2, 60000)).first_line(), "SIP/2.0 513 Message Too Large");
     EXPECT_EQ(copies.size(), 2U);
+}
+
+TEST_F(EngineTest, ACopyOutOfReachIsHandedOverWithAllThatItNeeds) {
+    for (const int status : {408, 480, 503, 0}) {
+        SCOPED_TRACE(status);
+        copies.clear();
+        receive(sds(status));
+        const Sent copy = copies.at(1);
+        receive(copies[0].response(200));
+        now += status == 0 ? settings.sip.timers.f() : 0;
+        status == 0 ? settle() : receive(copy.response(status));
+
+        const auto asked = errands();
+        ASSERT_EQ(asked.size(), 1U);
+        const Errand& errand = asked[0];
+        EXPECT_EQ(errand.facts.kind, Kind::hold);
+        EXPECT_EQ(errand.facts.status, status);
+        EXPECT_FALSE(errand.facts.is_report || errand.facts.to_function);
+        EXPECT_EQ(errand.uri, "sip:1002@ims.example.org");
+        EXPECT_EQ(errand.ticket, "");
+        EXPECT_EQ(std::string(errand.original.text)
+                      .insert(errand.original.label_at, errand.label)
+                      .substr(errand.original.body_at),
+                  copy.body());
+    }
+}
+
+TEST_F(EngineTest, ACopyForARemoteFunctionIsHeldOnOneNodeOnly) {
+    remotes = {{directory::RemoteFunction::Role::terminating,
+                "sip:t@far",
+                0,
+                {},
+                {.identities = {}, .domains = {"example.org"}}}};
+    receive(sds(1));
+    receive(copies.at(0).response(480));
+    receive(copies.at(1).response(500, "Retry-After: 1\r\nMCData-Held: yes\r\n"));
+    const auto asked = errands();
+    ASSERT_EQ(asked.size(), 2U);
+    EXPECT_EQ(asked[0].facts.kind, Kind::hold);
+    EXPECT_TRUE(asked[0].facts.to_function);
+    EXPECT_EQ(asked[0].uri, "sip:t@far");
+    EXPECT_EQ(asked[0].label, "sip:engine1@example.org");
+    EXPECT_EQ(asked[1].facts.kind, Kind::held_beyond);
+    EXPECT_EQ(asked[1].original.text, "");
+    EXPECT_TRUE(engine().idle());
+}
+
+TEST_F(EngineTest, ARelaySaysThatACopyIsHeldOnlyOnceItIsStored) {
+    for (const Verdict verdict : {Verdict::stored, Verdict::not_stored}) {
+        receive(relayed_sds(static_cast<int>(verdict)));
+        EXPECT_EQ(receive(copies.back().response(480)).text, "");
+        EXPECT_FALSE(engine().idle());
+        const Sent answer = conclude(errands().at(0), verdict);
+        EXPECT_EQ(answer.first_line(), "SIP/2.0 480 Temporarily Unavailable");
+        EXPECT_EQ(answer.header("MCData-Held"), verdict == Verdict::stored ? "yes" : "");
+        EXPECT_TRUE(engine().idle());
+    }
+}
+
+TEST_F(EngineTest, AnOriginatingFunctionHoldsNothing) {
+    remotes = {{directory::RemoteFunction::Role::controlling, "sip:c@far", 0, {{fire_north}, {}}, {}}};
+    receive(sds(1));
+    EXPECT_EQ(receive(copies.at(0).response(480)).first_line(), "SIP/2.0 480 Temporarily Unavailable");
+    EXPECT_TRUE(errands().empty());
+}
+
+TEST_F(EngineTest, AFailedCopyWaitsForRoomInTheControlMailbox) {
+    receive(sds(1));
+    fill_control_mailbox();
+    receive(copies.at(0).response(480));
+    receive(copies.at(1).response(404));
+    now += 2 * settings.sip.timers.f();
+    settle();
+    EXPECT_FALSE(engine().idle());
+    EXPECT_EQ(copies.size(), 2U);
+    EXPECT_TRUE(errands().empty());
+
+    now += 100;
+    settle();
+    const auto asked = errands();
+    ASSERT_EQ(asked.size(), 2U);
+    EXPECT_EQ(asked[0].facts.kind, Kind::hold);
+    EXPECT_EQ(asked[0].facts.status, 480);
+    EXPECT_EQ(asked[1].facts.kind, Kind::lost);
+    EXPECT_EQ(asked[1].facts.status, 404);
+    EXPECT_EQ(counters.get(Counter::copies_refused), 2U);
+    EXPECT_EQ(counters.get(Counter::drop_mailbox_full), 0U);
+    EXPECT_TRUE(engine().idle());
+}
+
+TEST_F(EngineTest, AbandoningHandsOverEveryCopyAsRoomAllows) {
+    wire.room = 3;
+    receive(relayed_sds(1));
+    const std::string key =
+        "--b\r\nContent-Type: application/mikey\r\n\r\n" + std::string(40000, 'k') + "\r\n";
+    for (int serial = 2; serial < 11; ++serial) {
+        ASSERT_EQ(receive(sds(serial, "sip:o@x", fire_north, key)).first_line(), "SIP/2.0 202 Accepted");
+    }
+    engine().begin_drain();
+    std::size_t held = 0;
+    for (int round = 0; round < 2; ++round) {
+        EXPECT_FALSE(engine().idle());
+        engine().abandon();
+        for (const Errand& errand : errands()) {
+            held += errand.facts.kind == Kind::hold && !errand.original.text.empty() ? 1 : 0;
+            if (!errand.ticket.empty()) {
+                EXPECT_EQ(conclude(errand, Verdict::stored).header("MCData-Held"), "yes");
+            }
+        }
+    }
+    EXPECT_TRUE(engine().idle());
+    EXPECT_EQ(held, 19U);
+    EXPECT_EQ(counters.get(Counter::copies_abandoned), 19U);
+}
+
+TEST_F(EngineTest, CopiesInFlightKeepTheirAudienceAfterItHasChanged) {
+    wire.room = 0;
+    const directory::Identity ladder = directory::identity_from("sip:ladder1@example.org");
+    const std::vector<directory::LiveBinding> bindings{
+        {directory::identity_from("sip:7@x"), "c", {fire_north}}};
+    site().set_bindings(ladder, {}, bindings);
+    site().publish();
+    receive(sds(1));
+    site().set_bindings(ladder, {}, {});
+    site().publish();
+    EXPECT_GT(site().reclaim(), 0U);
+
+    wire.room = SIZE_MAX;
+    settle();
+    EXPECT_EQ(answer_copies().at(2).first_line(), "MESSAGE sip:7@x SIP/2.0");
+    EXPECT_EQ(site().reclaim(), 0U);
+}
+
+TEST_F(EngineTest, ARelayWithALongReturnPathIsAnswered) {
+    std::string text = relayed_sds(1);
+    const std::string via = "Via: SIP/2.0/UDP far;branch=z9hG4bK" + std::string(40000, 'v') + "\r\n";
+    receive(text.insert(text.find("From: "), via));
+    const Sent answer = receive(copies.at(0).response(200));
+    EXPECT_EQ(answer.to.remote.to_string(), "192.0.2.2:5060");
+    EXPECT_NE(answer.text.find(via), std::string::npos);
 }
 
 }  // namespace

@@ -47,7 +47,7 @@ protected:
         }
         const std::string head = "From: <sip:a@x>;tag=1\r\nCSeq: 1 MESSAGE\r\n\r\n";
         const std::string text = head + std::string(padding, '.') + "[]";
-        fan_out().send({text, head.size(), text.size() - 1}, "note", {targets, 0, except}, false);
+        fan_out().send({text, head.size(), text.size() - 1}, "note", {targets, &pins, 0, except}, false);
     }
 
     // The copies sent until nothing more happens at this time. Hops in `answering` answer their probes.
@@ -88,15 +88,21 @@ protected:
     Millis now = 0;
     Lines answering;
     Lines failures;
+    std::size_t room_for_failures = SIZE_MAX;
+    Pins pins = 0;
     std::vector<Sent> last;
     std::vector<Sent> history;
 
 private:
-    void undelivered(std::string_view note, const Target& target, const Message* response) override {
-        failures.push_back(std::string(note) + ' ' + std::string(target.uri()) + ' ' +
-                           std::to_string(response != nullptr ? response->status : 0));
+    bool undelivered(const Failure& failure) override {
+        if (failures.size() >= room_for_failures) {
+            return false;
+        }
+        failures.push_back(std::string(failure.note) + ' ' + std::string(failure.target.uri()) + ' ' +
+                           std::to_string(failure.status));
+        return true;
     }
-    void settled(std::string_view /*note*/, const Message* /*response*/) override {
+    void settled(std::string_view /*note*/, const Message& /*response*/) override {
         ADD_FAILURE() << "nothing is awaited";
     }
 
@@ -301,9 +307,54 @@ TEST_F(FanOutTest, AbandoningReportsSentAndUnsentCopies) {
     settings.window = 1;
     send(3);
     settle();
-    fan_out().abandon();
+    fan_out().abandon(now);
     EXPECT_EQ(failures, (Lines{"note sip:u0@x 0", "note sip:u1@x 0", "note sip:u2@x 0"}));
     EXPECT_EQ(fan_out().messages_in_flight(), 0U);
+}
+
+TEST_F(FanOutTest, AbandoningGoesOnFromWhereTheObserverHadNoRoom) {
+    settings.window = 1;
+    send(3);
+    settle();
+    for (room_for_failures = 0; room_for_failures <= 3; ++room_for_failures) {
+        EXPECT_EQ(pins, 1U);
+        fan_out().abandon(now);
+        EXPECT_EQ(fan_out().copies_in_flight(), 3 - room_for_failures);
+    }
+    EXPECT_EQ(failures, (Lines{"note sip:u0@x 0", "note sip:u1@x 0", "note sip:u2@x 0"}));
+    EXPECT_EQ(counters.get(Counter::copies_abandoned), 3U);
+    EXPECT_EQ(pins, 0U);
+}
+
+TEST_F(FanOutTest, AFailureThatMustWaitLeavesTheWindowAndIsToldOnce) {
+    settings.window = 1;
+    room_for_failures = 0;
+    send(2);
+    const Sent first = settle().at(0);
+    receive(first.response(480));
+    receive(first.response(404));
+    receive(settle().at(0).response(200));
+    EXPECT_EQ(send_times_until(1000), Times{});
+    EXPECT_EQ(pins, 1U);
+    room_for_failures = SIZE_MAX;
+    send_times_until(2000);
+    EXPECT_EQ(failures, Lines{"note sip:u0@x 480"});
+    EXPECT_EQ(counters.get(Counter::copies_refused), 1U);
+    EXPECT_EQ(pins, 0U);
+}
+
+TEST_F(FanOutTest, TargetsArePinnedUntilTheLastCopyEnds) {
+    send(2);
+    send(2, "v");
+    EXPECT_EQ(pins, 2U);
+    const auto copies = settle();
+    receive(copies.at(0).response(404));
+    receive(copies.at(2).response(200));
+    EXPECT_EQ(pins, 2U);
+    receive(copies[1].response(200));
+    EXPECT_EQ(pins, 1U);
+    send_times_until(32000);
+    EXPECT_EQ(pins, 0U);
 }
 
 TEST_F(FanOutTest, A503WithRetryAfterRestsTheHop) {

@@ -76,9 +76,9 @@ TEST(Multipart, TheBoundaryComesFromContentType) {
     }
 }
 
-TEST(Multipart, Holds16PartsAndNoMore) {
-    EXPECT_EQ(parts_of(repeated("--b\r\n\r\na\r\n", 16) + "--b--"), repeated("plain[a]", 16));
-    EXPECT_EQ(parts_of(repeated("--b\r\n\r\na\r\n", 17) + "--b--"), "Too many MIME parts");
+TEST(Multipart, Holds40PartsAndNoMore) {
+    EXPECT_EQ(parts_of(repeated("--b\r\n\r\na\r\n", 40) + "--b--"), repeated("plain[a]", 40));
+    EXPECT_EQ(parts_of(repeated("--b\r\n\r\na\r\n", 41) + "--b--"), "Too many MIME parts");
 }
 
 TEST(Multipart, IsWrittenWithEachPartsHeaders) {

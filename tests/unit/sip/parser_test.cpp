@@ -53,8 +53,9 @@ TEST(HeaderSection, CompactAndAnyCaseNamesAreTheLongOnes) {
         {"a", Field::accept_contact}, {"c", Field::content_type}, {"e", Field::content_encoding},
         {"f", Field::from},           {"I", Field::call_id},      {"j", Field::reject_contact},
         {"l", Field::content_length}, {"t", Field::to},           {"V", Field::via},
-        {"cALL-id", Field::call_id},  {"CSEQ", Field::cseq},      {"Contact", Field::other},
-        {"Vie", Field::other},        {"", Field::other},         {"m", Field::other},
+        {"cALL-id", Field::call_id},  {"CSEQ", Field::cseq},      {"Contact", Field::contact},
+        {"Vie", Field::other},        {"", Field::other},         {"m", Field::contact},
+        {"o", Field::event},          {"Subject", Field::other},  {"s", Field::other},
     };
     for (const auto& [name, field] : cases) {
         EXPECT_EQ(field_named(name), field) << name;

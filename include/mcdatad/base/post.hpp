@@ -3,7 +3,7 @@
 #include "mcdatad/base/counters.hpp"
 #include "mcdatad/base/mailbox.hpp"
 
-namespace mcdatad::datapath {
+namespace mcdatad {
 
 // One worker's side of the exchange.
 class Post {
@@ -25,10 +25,13 @@ public:
     }
     std::optional<Mail> collect(unsigned core) { return exchange_.box(core, self_).collect(); }
 
+    Mailbox& records_to(unsigned worker) { return exchange_.records(self_, worker); }
+    Mailbox& records_from(unsigned worker) { return exchange_.records(worker, self_); }
+
 private:
     Exchange& exchange_;
     unsigned self_;
     Counters& counters_;
 };
 
-}  // namespace mcdatad::datapath
+}  // namespace mcdatad

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "mcdatad/base/rate_limit.hpp"
+#include "mcdatad/control/context.hpp"
+
+namespace mcdatad::control {
+
+// Tells the operator of copies that fail. Beyond a rate, lines are counted and left out, but a message that
+// is lost for someone always gets one.
+class LossLog {
+public:
+    explicit LossLog(Context& context) : context_(context) {}
+
+    // A failure that is not the end, or not ours to make good.
+    void missed(const service::MessageIds& ids, std::string_view user, std::string_view cause);
+    // A first attempt that has failed for good.
+    void lost(const service::MessageIds& ids, std::string_view user, std::string_view cause);
+    // A copy that was, or should have been, held.
+    void given_up(const service::MessageIds& ids, std::string_view user, std::string_view cause);
+
+    // `status` is 0 if no response came.
+    static std::string cause_of(std::uint16_t status, std::string_view warning);
+
+private:
+    void write(const service::MessageIds& ids, std::string_view verb, std::string_view user,
+               std::string_view cause, bool is_final);
+
+    Context& context_;
+    RateLimit limit_{1000, 10'000};
+    RateLimit::Bucket bucket_ = 0;
+    std::vector<std::optional<service::MessageIds>> recently_lost_ = decltype(recently_lost_)(4096);
+};
+
+}  // namespace mcdatad::control

@@ -1,0 +1,92 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "mcdatad/directory/identity.hpp"
+#include "mcdatad/service/message_ids.hpp"
+#include "mcdatad/sip/dialog.hpp"
+
+// What the control core stores, each as a CBOR map. Times are milliseconds since 1970, and the values of the
+// enumerations are part of the format.
+namespace mcdatad::control {
+
+struct Affiliation {
+    // Only a group that another node controls has the first and the last.
+    enum class Status : std::uint8_t { affiliating = 1, affiliated = 2, deaffiliating = 3 };
+
+    directory::Identity group;
+    Status status = Status::affiliated;
+
+    bool is_wanted() const { return status != Status::deaffiliating; }
+};
+
+struct Client {
+    enum class Kind : std::uint8_t {
+        authorised = 1,  // by a token
+        permanent = 2,   // it rests on a binding in subscribers.csv, and adds to it
+        reported = 3,    // by another node's participating function
+    };
+
+    Kind kind{};
+    std::string id;
+    directory::Identity public_identity = {};  // empty if reported
+    std::string entity_tag = {};               // of its settings
+    std::string contact = {};                  // the URI that it registered, if it came by REGISTER
+    Millis expires = 0;                        // only if authorised, like the next
+    Millis token_expires = 0;
+    std::vector<Affiliation> affiliations = {};
+
+    Affiliation* affiliation(std::string_view group_key);
+    const Affiliation* affiliation(std::string_view group_key) const;
+};
+
+struct UserRecord {
+    directory::Identity id;
+    std::optional<std::uint8_t> profile_index = {};
+    std::vector<Client> clients = {};
+    // Groups whose remote controlling function has, or may still have, an affiliation of this user.
+    std::vector<directory::Identity> far_groups = {};
+
+    // The client with this ID that is not reported, or null.
+    Client* own_client(std::string_view client_id);
+    bool empty() const { return !profile_index && clients.empty() && far_groups.empty(); }
+};
+
+struct SubscriptionRecord {
+    sip::Dialog dialog = {};  // as stored, its local_sequence is the last that may have been used
+    std::string event = {};   // the header's value
+    directory::Identity user;
+    directory::Identity group = {};    // empty unless a participating function subscribes
+    std::string subscriber = {};       // otherwise the URI keys of the subscribing user
+    std::string public_identity = {};  // and of the identity that was asserted
+    std::string tuple_id = {};         // a client's filter; may be empty
+    std::string source = {};           // the IP address that the SUBSCRIBE came from
+};
+
+struct OriginalRecord {
+    service::MessageIds ids;
+    bool is_report = false;
+    bool labelled = false;  // the recipient's MCData ID goes into the template's gap
+    std::string packed;     // a sip::Template
+};
+
+struct HeldRecord {
+    directory::Identity user;
+    std::string
+        address;  // the key of a public user identity; empty for the user's remote terminating function
+    std::string digest;  // the key of its original
+    Millis since = 0;
+    Millis not_before = 0;           // TDP1; 0 unless the user has reported UNDELIVERED
+    std::uint32_t redeliveries = 0;  // after such reports
+    bool delivered = false;          // and kept a while, in case it is reported UNDELIVERED again
+};
+
+template <typename Record>
+std::string encode(const Record& record);
+// Throws if `bytes` are no such record.
+template <typename Record>
+Record decode(std::string_view bytes);
+
+}  // namespace mcdatad::control

@@ -1,0 +1,40 @@
+#include "mcdatad/control/incoming.hpp"
+
+#include <fmt/core.h>
+
+#include "mcdatad/base/keyed_hash.hpp"
+#include "mcdatad/control/context.hpp"
+
+namespace mcdatad::control {
+
+std::string unique_token() {
+    static const HashKey secret = random_key();
+    static std::uint64_t serial = 0;
+    return fmt::format("{:016x}", SipHash::of_word(secret, ++serial));
+}
+
+Reply published(std::string_view entity_tag, std::uint64_t seconds) {
+    return {{200}, fmt::format("SIP-ETag: {}\r\nExpires: {}\r\n", entity_tag, seconds)};
+}
+
+const sip::Part* Incoming::part(std::string_view type) const {
+    const auto* found =
+        std::ranges::find_if(content.parts, [type](const sip::Part& each) { return each.type.is(type); });
+    return found != content.parts.end() ? found : nullptr;
+}
+
+std::optional<std::uint32_t> parse_expires(std::string_view text) {
+    if (text.empty() || !digits.covers(text)) {
+        return std::nullopt;
+    }
+    return parse_decimal(text).value_or(for_ever);
+}
+
+std::optional<Reply> refuse_short_expiry(const Incoming& incoming) {
+    if (incoming.expires == 0 || incoming.expires == for_ever) {
+        return std::nullopt;
+    }
+    return Reply{{423}, fmt::format("Min-Expires: {}\r\n", for_ever)};
+}
+
+}  // namespace mcdatad::control

@@ -1,0 +1,230 @@
+#include "mcdatad/control/office.hpp"
+
+namespace mcdatad::control {
+namespace {
+
+using service::Role;
+
+constexpr unsigned requests_per_poll = 16;
+constexpr Millis reclaim_interval = 10;
+
+}  // namespace
+
+Office::Office(const Surroundings& surroundings, Instant now)
+    : exchange_(surroundings.exchange),
+      requests_(surroundings.node.settings().sip, surroundings.wire, surroundings.counters, now.steady),
+      context_{surroundings.settings,
+               surroundings.node,
+               surroundings.directory,
+               surroundings.store,
+               requests_,
+               surroundings.counters,
+               surroundings.warn,
+               now},
+      answers_(context_, surroundings.wire),
+      registry_(context_, [this](const UserRecord& record) { on_user(record); }),
+      subscriptions_(context_, registry_),
+      uplinks_(context_, registry_),
+      redelivery_(context_),
+      authorisation_(context_, registry_, surroundings.verifier,
+                     [this](const std::string& user_key, const std::string& public_key, bool is_new) {
+                         redelivery_.on_authorised(user_key, public_key, is_new);
+                     }),
+      affiliations_(context_, registry_, subscriptions_),
+      attic_(context_),
+      verdicts_(exchange_.workers()) {
+    context_.store.follow(*this);
+    redelivery_.shelf().sweep();
+    context_.directory.publish();
+}
+
+// Users change only through the feed. The other parts write what they already have.
+void Office::on_change(const store::Change& change, bool own) {
+    if (change.table == store::Table::users) {
+        registry_.on_change(change, own);
+    } else if (own) {
+        return;
+    } else if (change.table == store::Table::subscriptions) {
+        subscriptions_.on_change(change);
+    } else if (change.table == store::Table::correlations) {
+        attic_.on_change(change);
+    } else {
+        redelivery_.on_change(change);
+    }
+}
+
+void Office::on_user(const UserRecord& record) {
+    subscriptions_.on_user(record.id.key);
+    uplinks_.on_user(record);
+    redelivery_.on_user(record.id.key);
+}
+
+bool Office::on_mail(const Mail& mail, unsigned worker, Instant now) {
+    context_.now = now;
+    std::string_view bytes = mail.bytes;
+    switch (mail.kind) {
+    case MailKind::sip_in:
+        on_sip(bytes, mail.peer);
+        return true;
+    case MailKind::errand:
+        on_errand(bytes, worker);
+        return true;
+    case MailKind::hop_health:
+        requests_.set_health(unpack<sip::HopHealth>(bytes));
+        return true;
+    case MailKind::stream_lost:
+    case MailKind::stream_refused:
+        requests_.on_stream_failure(mail.peer, mail.kind == MailKind::stream_refused, now.steady);
+        return true;
+    default:
+        return false;
+    }
+}
+
+// A worker has checked the source and the syntax.
+void Office::on_sip(std::string_view text, const Peer& source) {
+    if (iequals(trim_front(text).substr(0, 4), "SIP/")) {
+        scratch_.clear();
+        if (!sip::parse_message(text, message_, scratch_)) {
+            requests_.on_response(message_, context_.now.steady);
+        }
+    } else if (waiting_.size() < max_waiting_requests && waiting_bytes_ < max_waiting_bytes) {
+        waiting_bytes_ += text.size();
+        waiting_.push_back({std::string(text), source});
+    } else {
+        on_request(text, source, false);
+    }
+}
+
+void Office::on_request(std::string_view text, const Peer& source, bool may_serve) {
+    scratch_.clear();
+    if (sip::parse_message(text, message_, scratch_) || sip::read_request(message_, request_)) {
+        context_.counters.add(Counter::drop_request_unanswerable);
+        return;
+    }
+    Answers::Ticket ticket = answers_.ticket_for(message_, request_, source);
+    if (answers_.answer_repeat(ticket)) {
+        return;
+    }
+    if (may_serve && answers_.has_room()) {
+        const std::string tag = ticket.tag();
+        serve(source, tag, answers_.begin(std::move(ticket)));
+    } else {
+        answers_.refuse(ticket);
+    }
+}
+
+void Office::serve(const Peer& source, std::string_view tag, Respond respond) {
+    const bool is_trusted = context_.node.is_trusted(source.remote.address);
+    const bool to_controller = context_.node.role_at(message_.request_uri) == Role::controlling;
+    Fault fault = content_reader_.read(message_, to_controller ? Role::controlling : Role::originating,
+                                       is_trusted, content_);
+    const auto expires = parse_expires(message_.headers.first(sip::Field::expires));
+    fault.note(message_.headers.has(sip::Field::expires) && !expires ? "Malformed Expires" : Fault{});
+    fault.note(content_.repeats_other_part ? "Repeated MCData body" : Fault{});
+    if (fault) {
+        return respond(malformed(fault));
+    }
+    const Incoming incoming{message_, request_, content_, source, content_reader_.access_token(content_),
+                            tag,      expires};
+    if (message_.method != "REGISTER") {
+        serve_event(incoming, std::move(respond));
+    } else if (is_trusted) {
+        authorisation_.on_register(incoming, std::move(respond));
+    } else {
+        respond({forbidden()});
+    }
+}
+
+void Office::serve_event(const Incoming& incoming, Respond respond) {
+    std::string_view event = incoming.header(sip::Field::event);
+    event = trim(event.substr(0, event.find(';')));
+    const bool is_publish = message_.method == "PUBLISH";
+    const auto role = context_.node.role_at(message_.request_uri);
+    const bool is_settings = event == "poc-settings" && is_publish && role != Role::controlling;
+    if (event != "presence" && !is_settings) {
+        return respond({{489}, "Allow-Events: poc-settings, presence\r\n"});
+    }
+    if (message_.method == "NOTIFY") {
+        return respond(uplinks_.on_notify(incoming));
+    }
+    if (!request_.to.value().tag.empty()) {
+        return respond(subscriptions_.renew(incoming));
+    }
+
+    const IpAddress& source = incoming.source.remote.address;
+    if (role == Role::controlling && context_.node.is_peer(source)) {
+        return is_publish ? affiliations_.on_peer_publish(incoming, std::move(respond))
+                          : respond(affiliations_.on_peer_subscribe(incoming));
+    }
+    if (role != Role::originating || !context_.node.is_trusted(source)) {
+        return respond({forbidden()});
+    }
+    if (is_settings) {
+        return authorisation_.on_publish(incoming, std::move(respond));
+    }
+    return is_publish ? affiliations_.on_client_publish(incoming, std::move(respond))
+                      : respond(affiliations_.on_client_subscribe(incoming));
+}
+
+void Office::on_errand(std::string_view mail, unsigned worker) {
+    const service::Errand errand = service::Errand::read(mail);
+    Redelivery::Conclude conclude;
+    if (!errand.ticket.empty()) {
+        conclude = [this, worker, ticket = std::string(errand.ticket)](service::Errand::Verdict verdict) {
+            verdicts_[worker].push_back(static_cast<char>(verdict) + ticket);
+        };
+    }
+    redelivery_.on_errand(errand, std::move(conclude));
+}
+
+void Office::post_verdicts() {
+    for (unsigned worker = 0; worker < verdicts_.size(); ++worker) {
+        Mailbox& box = exchange_.box(exchange_.control(), worker);
+        for (auto& queue = verdicts_[worker];
+             !queue.empty() && box.post({MailKind::errand_done, {}, queue.front()});) {
+            queue.pop_front();
+        }
+    }
+}
+
+bool Office::poll(Instant now) {
+    context_.now = now;
+    bool busy = !waiting_.empty();
+    for (unsigned count = 0; count < requests_per_poll && !waiting_.empty(); ++count) {
+        on_request(waiting_.front().text, waiting_.front().source, serving_);
+        waiting_bytes_ -= waiting_.front().text.size();
+        waiting_.pop_front();
+    }
+    busy = context_.store.poll() || busy;
+    busy = registry_.poll() || busy;
+    // Workers see a change before its 200 is sent, and the 200 leaves before the NOTIFY.
+    context_.directory.publish();
+    answers_.flush();
+    post_verdicts();
+
+    if (serving_) {
+        busy = subscriptions_.poll() || busy;
+        busy = uplinks_.poll() || busy;
+        busy = redelivery_.poll() || busy;
+        busy = requests_.poll(now.steady) || busy;
+    }
+    busy = redelivery_.shelf().poll() || busy;
+    if (now.steady >= next_reclaim_) {
+        next_reclaim_ = now.steady + reclaim_interval;
+        context_.directory.reclaim();
+    }
+    return busy;
+}
+
+void Office::stop_serving() {
+    serving_ = false;
+    redelivery_.shelf().hurry();
+}
+
+bool Office::idle() const {
+    return waiting_.empty() && answers_.idle() && context_.store.idle() && redelivery_.shelf().idle() &&
+           attic_.idle();
+}
+
+}  // namespace mcdatad::control

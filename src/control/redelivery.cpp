@@ -1,0 +1,413 @@
+#include "mcdatad/control/redelivery.hpp"
+
+#include <fmt/core.h>
+
+#include "mcdatad/codec/xml_reader.hpp"
+#include "mcdatad/codec/xml_text.hpp"
+#include "mcdatad/service/keeper.hpp"
+#include "mcdatad/sip/response.hpp"
+
+namespace mcdatad::control {
+namespace {
+
+using directory::Identity;
+using service::Errand;
+using Verdict = Errand::Verdict;
+
+constexpr unsigned recipients_per_poll = 64;
+// After this many failures in a row another copy gets a turn, in case the oldest is the one at fault.
+constexpr std::uint32_t turns_of_the_oldest = 3;
+
+Identity recipient_of(const Errand& errand) {
+    if (errand.label.empty()) {
+        return directory::identity_from(errand.recipient);
+    }
+    const std::string document = fmt::format("<id>{}</id>", errand.label);
+    Scratch scratch(document.size());
+    codec::XmlReader reader(document, scratch);
+    reader.next();
+    return directory::identity_from(reader.next() == codec::XmlReader::Event::text ? reader.text() : "");
+}
+
+OriginalRecord original_in(const Errand& errand) {
+    // A report's original is as our terminating function sent it.
+    const bool labelled = !errand.label.empty() || errand.facts.kind == Errand::Kind::undelivered;
+    OriginalRecord original{errand.facts.ids, errand.facts.is_report, labelled,
+                            std::string(sip::Template::packing + errand.original.text.size(), '\0')};
+    Writer out(original.packed);
+    errand.original.pack_into(out);
+    return original;
+}
+
+sip::Outgoing request_for(const HeldCopy& copy, std::string_view uri) {
+    const sip::Template message = copy.original->message();
+    const std::string_view text = message.text;
+    constexpr std::size_t empty_line = 2;
+    return {"MESSAGE", std::string(uri),
+            fmt::format("To: <{}>\r\nCall-ID: {}\r\n{}", uri, unique_token(),
+                        text.substr(0, message.body_at - empty_line)),
+            fmt::format("{}{}{}", text.substr(message.body_at, message.label_at - message.body_at),
+                        copy.original->labelled ? codec::xml_text(copy.user.text) : "",
+                        text.substr(message.label_at))};
+}
+
+bool is_original_of(const HeldCopy& copy, const service::MessageIds& ids) {
+    return !copy.original->is_report && copy.original->ids == ids;
+}
+
+}  // namespace
+
+void Redelivery::on_errand(const Errand& errand, Conclude conclude) {
+    const Identity user = recipient_of(errand);
+    const service::MessageIds& ids = errand.facts.ids;
+    const std::string cause = LossLog::cause_of(errand.facts.status, errand.warning);
+    switch (errand.facts.kind) {
+    case Errand::Kind::lost:
+        return log_.lost(ids, user.text, cause);
+    case Errand::Kind::held_beyond:
+        return log_.missed(ids, user.text, cause);
+    case Errand::Kind::hold:
+        log_.missed(ids, user.text, cause);
+        return hold(errand, user, std::move(conclude));
+    case Errand::Kind::undelivered:
+        hold_undelivered(errand, user, std::move(conclude));
+        return context_.node.held().remove(ids, user.key);
+    case Errand::Kind::release:
+        return release(ids, user.key);
+    }
+}
+
+// With a ticket, the function that sent the copy still has it, and hears whether we do.
+void Redelivery::hold(const Errand& errand, const Identity& user, Conclude conclude) {
+    Fault refusal;
+    HeldCopy* copy = shelve(errand, user, refusal);
+    if (copy == nullptr) {
+        return conclude ? conclude(Verdict::not_stored)
+                        : log_.given_up(errand.facts.ids, user.text, refusal.reason());
+    }
+    if (copy->delivered) {
+        shelf_.change(*copy, [](HeldRecord& record) { record.delivered = false; });
+    }
+    recipients_.at(user.key).lanes.try_emplace(copy->address,
+                                               Lane{context_.now.steady + context_.settings.hold.retry});
+    conclude_when_stored(*copy, std::move(conclude));
+}
+
+// 12.2.2.1 step 5
+void Redelivery::hold_undelivered(const Errand& errand, const Identity& user, Conclude conclude) {
+    const service::MessageIds& ids = errand.facts.ids;
+    const std::string address = sip::uri_key(errand.uri);
+    HeldCopy* copy = nullptr;
+    if (const auto known = recipients_.find(user.key); known != recipients_.end()) {
+        for (HeldCopy* each : known->second.copies) {
+            const bool fits = each->address == address || (copy == nullptr && errand.original.text.empty());
+            copy = fits && is_original_of(*each, ids) ? each : copy;
+        }
+    }
+    Fault refusal;
+    if (copy == nullptr && errand.original.text.empty()) {
+        log_.missed(ids, user.text, "reported UNDELIVERED, and no original is known");
+        return conclude(Verdict::unknown_message);
+    }
+    if (copy == nullptr && (copy = shelve(errand, user, refusal)) == nullptr) {
+        log_.given_up(ids, user.text, refusal.reason());
+        return conclude(Verdict::not_stored);
+    }
+
+    Recipient& recipient = recipients_.at(user.key);
+    wake(recipient);
+    // The report may overtake the 200 to the redelivery that it is about.
+    if (Lane& lane = recipient.lanes[copy->address]; lane.attempt != 0 && lane.attempted == copy->serial) {
+        context_.requests.cancel(lane.attempt);
+        shelf_.change(*copy, [this](HeldRecord& record) { record.not_before = context_.now.wall; });
+        on_answer(recipient, copy->address, 200, nullptr);
+    }
+    if (copy->redeliveries >= context_.settings.hold.redeliveries) {
+        log_.given_up(ids, user.text,
+                      fmt::format("still UNDELIVERED after {} redeliveries", copy->redeliveries));
+        remove(recipient, *copy);
+        return conclude(Verdict::stored);
+    }
+    if (copy->delivered || copy->not_before == 0) {
+        shelf_.change(*copy, [this](HeldRecord& record) {
+            record.delivered = false;
+            record.not_before = context_.now.wall + context_.settings.hold.tdp1;
+        });
+    }
+    conclude_when_stored(*copy, std::move(conclude));
+}
+
+// Gives the copy that is held already, if there is one.
+HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, Fault& refusal) {
+    const Hash128 hash = service::digest_of(errand.original);
+    HeldRecord record{.user = user,
+                      .address = errand.facts.to_function ? "" : sip::uri_key(errand.uri),
+                      .digest = std::string(reinterpret_cast<const char*>(hash.data()), sizeof hash),
+                      .since = context_.now.wall};
+    Recipient& recipient = recipients_.try_emplace(user.key, Recipient{user.key}).first->second;
+    wake(recipient);
+    const auto known = std::ranges::find_if(recipient.copies, [&](const HeldCopy* copy) {
+        return copy->digest == record.digest && copy->address == record.address;
+    });
+    if (known != recipient.copies.end()) {
+        return *known;
+    }
+    if (recipient.copies.size() >= context_.settings.hold.copies_per_user) {
+        if (const auto spent = std::ranges::find_if(recipient.copies, &HeldCopy::delivered);
+            spent != recipient.copies.end()) {
+            remove(recipient, **spent);
+        } else {
+            refusal.note("hold.copies_per_user is reached");
+        }
+    }
+    refusal.note(shelf_.room_for(record.digest, sip::Template::packing + errand.original.text.size()));
+    if (refusal) {
+        return nullptr;
+    }
+    context_.counters.add(Counter::copies_held);
+    return recipient.copies.emplace_back(&shelf_.add(std::move(record), original_in(errand)));
+}
+
+void Redelivery::conclude_when_stored(const HeldCopy& copy, Conclude conclude) {
+    if (conclude) {
+        shelf_.when_stored(copy, [conclude = std::move(conclude)](bool stored) {
+            conclude(stored ? Verdict::stored : Verdict::not_stored);
+        });
+    }
+}
+
+// 12.2.2.1 step 6
+void Redelivery::release(const service::MessageIds& ids, const std::string& user_key) {
+    if (const auto found = recipients_.find(user_key); found != recipients_.end()) {
+        for (HeldCopy* copy : std::vector(found->second.copies)) {
+            if (is_original_of(*copy, ids)) {
+                remove(found->second, *copy);
+            }
+        }
+    }
+}
+
+void Redelivery::on_user(const std::string& user_key) {
+    if (const auto found = recipients_.find(user_key); found != recipients_.end()) {
+        wake(found->second);
+    }
+}
+
+// A user who turns up at a new identity has most likely left the old radio behind.
+void Redelivery::on_authorised(const std::string& user_key, const std::string& public_key, bool is_new) {
+    const auto found = recipients_.find(user_key);
+    if (found == recipients_.end()) {
+        return;
+    }
+    Recipient& recipient = found->second;
+    move_copies(recipient, public_key,
+                [is_new](const HeldCopy& copy) { return is_new && !copy.address.empty(); });
+    for (auto& [address, lane] : recipient.lanes) {
+        lane.rests_until = 0;
+        lane.failures = 0;
+        lane.urged = true;
+        // A young attempt may be about to succeed. An old one is probably on its way to where the radio was.
+        if (context_.now.steady >= lane.attempted_at + 4 * context_.sip().timers.t1) {
+            context_.requests.cancel(std::exchange(lane.attempt, 0));
+        }
+    }
+    wake(recipient);
+}
+
+void Redelivery::on_change(const store::Change& change) {
+    if (HeldCopy* copy = shelf_.on_change(change)) {
+        Recipient& recipient =
+            recipients_.try_emplace(copy->user.key, Recipient{copy->user.key}).first->second;
+        recipient.copies.insert(
+            std::ranges::upper_bound(recipient.copies, copy->serial, {}, &HeldCopy::serial), copy);
+        wake(recipient);
+    }
+}
+
+void Redelivery::close() {
+    for (const HeldCopy* copy : shelf_.unstored()) {
+        log_.given_up(copy->original->ids, copy->user.text,
+                      "the daemon is stopping, and the copy is not on disk");
+    }
+}
+
+bool Redelivery::poll() {
+    unsigned done = 0;
+    for (std::optional<Recipient*> next; done < recipients_per_poll && context_.requests.has_room() &&
+                                         (next = agenda_.take_due(context_.now.steady));
+         ++done) {
+        attend(**next);
+    }
+    return done > 0;
+}
+
+void Redelivery::attend(Recipient& recipient) {
+    Millis next = drop_old(recipient);
+    follow_user(recipient);
+    std::set<std::string_view> addresses;
+    for (const HeldCopy* copy : recipient.copies) {
+        if (!copy->delivered && addresses.insert(copy->address).second) {
+            recipient.lanes.try_emplace(copy->address);
+        }
+    }
+    std::erase_if(recipient.lanes, [&](const auto& lane) { return !addresses.contains(lane.first); });
+    for (auto& [address, lane] : recipient.lanes) {
+        next = std::min(next, serve(recipient, address, lane));
+    }
+    agenda_.set(&recipient, recipient.copies.empty() ? never : next);
+    if (recipient.copies.empty()) {
+        recipients_.erase(std::string(recipient.key));
+    }
+}
+
+// Gives the time at which the next one will be too old.
+Millis Redelivery::drop_old(Recipient& recipient) {
+    Millis next = never;
+    for (HeldCopy* copy : std::vector(recipient.copies)) {
+        const Millis end =
+            copy->delivered ? copy->not_before + linger : copy->since + context_.settings.hold.max_age;
+        if (end > context_.now.wall) {
+            next = std::min(next, steady_of(end));
+            continue;
+        }
+        if (!copy->delivered) {
+            log_.given_up(copy->original->ids, copy->user.text, "older than hold.max_age");
+        }
+        remove(recipient, *copy);
+    }
+    return next;
+}
+
+// A copy never goes to an identity that is no longer its user's.
+void Redelivery::follow_user(Recipient& recipient) {
+    const directory::User* user = context_.directory.user(recipient.key);
+    const std::string other(user != nullptr && !user->public_keys.empty() ? user->public_keys[0] : "");
+    if (way_to(recipient.key, other)) {
+        move_copies(recipient, other,
+                    [&](const HeldCopy& copy) { return !way_to(recipient.key, copy.address); });
+    }
+}
+
+void Redelivery::move_copies(Recipient& recipient, const std::string& to,
+                             const std::function<bool(const HeldCopy&)>& moves) {
+    for (HeldCopy* copy : std::vector(recipient.copies)) {
+        if (copy->address == to || copy->delivered || !moves(*copy)) {
+            continue;
+        }
+        if (std::ranges::any_of(recipient.copies, [&](const HeldCopy* other) {
+                return other->original == copy->original && other->address == to && !other->delivered;
+            })) {
+            remove(recipient, *copy);
+        } else {
+            cancel_attempt(recipient, *copy);
+            shelf_.change(*copy, [&](HeldRecord& record) { record.address = to; });
+        }
+    }
+}
+
+// Gives the time at which the lane next has something to do.
+Millis Redelivery::serve(Recipient& recipient, const std::string& address, Lane& lane) {
+    const auto way = way_to(recipient.key, address);
+    if (!way) {
+        context_.requests.cancel(std::exchange(lane.attempt, 0));
+    }
+    if (!way || lane.attempt != 0) {
+        return never;
+    }
+    const Millis now = context_.now.steady;
+    Millis next = never;
+    std::vector<HeldCopy*> due;
+    for (HeldCopy* copy : recipient.copies) {
+        if (copy->address == address && !copy->delivered) {
+            const Millis at = std::max(lane.rests_until, steady_of(copy->not_before));
+            next = std::min(next, at);
+            due.insert(due.end(), at <= now ? 1 : 0, copy);
+        }
+    }
+    if (due.empty() || !context_.requests.has_room()) {
+        return next;
+    }
+
+    const std::uint32_t round = lane.failures / (turns_of_the_oldest + 1);
+    const bool is_others_turn =
+        lane.failures % (turns_of_the_oldest + 1) == turns_of_the_oldest && due.size() > 1;
+    const HeldCopy& copy = *due[is_others_turn ? 1 + round % (due.size() - 1) : 0];
+    lane.attempted = copy.serial;
+    lane.attempted_at = now;
+    lane.urged = false;
+    lane.attempt = context_.requests.send(
+        request_for(copy, way->uri), way->route,
+        [this, &recipient, address](std::uint16_t status, const sip::Message* response) {
+            on_answer(recipient, address, status, response);
+        });
+    return never;
+}
+
+void Redelivery::on_answer(Recipient& recipient, const std::string& address, std::uint16_t status,
+                           const sip::Message* response) {
+    Lane& lane = recipient.lanes.at(address);
+    lane.attempt = 0;
+    wake(recipient);
+    HeldCopy& copy = **std::ranges::find(recipient.copies, lane.attempted, &HeldCopy::serial);
+    const bool succeeded = status >= 200 && status < 300;
+    const bool is_held_beyond = response != nullptr && response->headers.has(sip::Field::mcdata_held);
+    const bool is_overloaded =
+        status == 500 && response != nullptr && context_.requests.retry_after(*response);
+    if (!is_held_beyond && (sip::may_succeed_later(status) || is_overloaded)) {
+        ++lane.failures;
+        lane.rests_until = lane.urged ? 0 : context_.now.steady + context_.settings.hold.retry;
+        return;
+    }
+
+    lane.failures = 0;
+    context_.counters.add(Counter::copies_redelivered, succeeded ? 1 : 0);
+    if (succeeded && copy.not_before != 0) {
+        shelf_.change(copy, [this](HeldRecord& record) {
+            record.delivered = true;
+            record.not_before = context_.now.wall;
+            ++record.redeliveries;
+        });
+        return;
+    }
+    if (!succeeded && !is_held_beyond) {
+        log_.given_up(copy.original->ids, copy.user.text,
+                      LossLog::cause_of(
+                          status, response != nullptr ? response->headers.first(sip::Field::warning) : ""));
+    }
+    remove(recipient, copy);
+}
+
+void Redelivery::cancel_attempt(Recipient& recipient, const HeldCopy& copy) {
+    if (const auto lane = recipient.lanes.find(copy.address);
+        lane != recipient.lanes.end() && lane->second.attempted == copy.serial) {
+        context_.requests.cancel(std::exchange(lane->second.attempt, 0));
+    }
+}
+
+void Redelivery::remove(Recipient& recipient, HeldCopy& copy) {
+    cancel_attempt(recipient, copy);
+    std::erase(recipient.copies, &copy);
+    shelf_.remove(copy);
+    wake(recipient);
+}
+
+Millis Redelivery::steady_of(Millis wall) const {
+    return context_.now.steady + (std::max(wall, context_.now.wall) - context_.now.wall);
+}
+
+std::optional<Redelivery::Way> Redelivery::way_to(const std::string& user_key,
+                                                  std::string_view address) const {
+    if (address.empty()) {
+        const directory::RemoteFunction* remote = terminator_of(context_.directory.remotes(), user_key);
+        return remote != nullptr ? std::optional(Way{remote->psi, remote->route}) : std::nullopt;
+    }
+    const directory::User* user = context_.directory.user(user_key);
+    for (std::size_t at = 0; user != nullptr && at < user->targets.size(); ++at) {
+        if (user->public_keys[at] == address) {
+            return Way{user->targets[at].uri()};
+        }
+    }
+    return std::nullopt;
+}
+
+}  // namespace mcdatad::control
