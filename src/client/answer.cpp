@@ -28,6 +28,7 @@ Warning read_warning(std::string_view value) {
 
 Answer Answer::from(const sip::Message& response) {
     Answer answer{response.status, std::string(response.reason), {}};
+    answer.expires = parse_decimal(response.headers.first(sip::Field::expires));
     response.headers.each(sip::Field::warning, [&answer](std::string_view line) {
         while (!line.empty()) {
             answer.warnings.push_back(read_warning(sip::take_list_item(line)));

@@ -3,6 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cerrno>
+#include <system_error>
+
+#include "mcdatad/base/socket.hpp"
 
 namespace mcdatad::client {
 
@@ -10,6 +14,25 @@ int Channel::wait_until(Millis deadline) const {
     // Bounds how late a signal is noticed if it comes just before the wait.
     constexpr Millis longest_wait = 200;
     return static_cast<int>(std::min(deadline - std::min(deadline, now()), longest_wait));
+}
+
+std::string Channel::contact_for(std::string_view user, const Endpoint& remote) const {
+    constexpr std::array<std::string_view, 3> parameters{"", ";transport=tcp", ";transport=tls"};
+    return fmt::format("sip:{}@{}{}", user, local_for(remote).to_string(),
+                       parameters[static_cast<std::size_t>(transport())]);
+}
+
+Endpoint facing(Endpoint local, const Endpoint& remote) {
+    if (local.address == local_towards(local).address) {
+        // Connecting a UDP socket sends nothing, but makes the kernel choose a source address.
+        const UdpSocket probe(local_towards(remote));
+        const SocketAddress address = SocketAddress::of(remote);
+        if (connect(probe.descriptor(), &address.any, address.size()) != 0) {
+            throw Unreachable(std::generic_category().message(errno));
+        }
+        local.address = probe.local().address;
+    }
+    return local;
 }
 
 Endpoint local_towards(const Endpoint& remote, const std::optional<Endpoint>& chosen) {

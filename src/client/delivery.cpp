@@ -14,9 +14,37 @@ void keep_opaque(const sip::Part& part, Delivery& delivery) {
     delivery.other_parts.push_back({std::string(part.content_type), part.content.size()});
 }
 
+Fault read_report(const sip::Part& part, Delivery& delivery) {
+    codec::SdsNotification notification;
+    const Fault fault = codec::decode_sds_notification(part.content, notification);
+    Report& report = delivery.reports.emplace_back();
+    report.disposition = notification.disposition;
+    report.date = notification.date;
+    report.conversation_id = notification.conversation_id;
+    report.message_id = notification.message_id;
+    report.application_id = notification.application_id;
+    report.reporter = notification.sender_id;
+    return fault;
+}
+
+// The caller of an aggregate does not speak for each of its reports.
+void address_reports(Delivery& delivery) {
+    for (Report& report : delivery.reports) {
+        if (report.reporter.empty() && delivery.reports.size() == 1) {
+            report.reporter = delivery.caller;
+        }
+        report.sender = delivery.recipient;
+        report.group = delivery.group;
+    }
+}
+
 Fault read_signalling(const sip::Part& part, Delivery& delivery) {
     if (part.content.empty()) {
         return "Empty signalling body";
+    }
+    if (codec::type_of(part.content) == codec::MessageType::sds_notification &&
+        !codec::is_protected(part.content)) {
+        return read_report(part, delivery);
     }
     if (codec::type_of(part.content) != codec::MessageType::sds_signalling_payload ||
         codec::is_protected(part.content)) {
@@ -63,6 +91,7 @@ Fault DeliveryReader::read(const sip::Message& message, Delivery& delivery) {
             keep_opaque(part, delivery);
         }
     }
+    address_reports(delivery);
     return fault;
 }
 
@@ -73,6 +102,7 @@ Fault DeliveryReader::read_info(std::string_view document, Delivery& delivery) {
     delivery.recipient = info.request_uri;
     delivery.caller = info.calling_user_id;
     delivery.group = info.calling_group_id;
+    delivery.controller_psi = info.controller_psi;
     return fault;
 }
 

@@ -14,56 +14,62 @@ constexpr Millis timer_j = 32000;
 Inbox::Inbox(Channel& channel, InboxEvents events, std::uint32_t capacity)
     : channel_(channel), events_(std::move(events)), transactions_(capacity, timer_j) {}
 
-void Inbox::serve(const sip::Message& message, Fault fault, const Endpoint& source) {
+void Inbox::serve(const sip::Message& message, Fault fault, const Arrival& arrival) {
     if (message.method == "ACK") {
         return;
     }
     sip::Request request;
     fault.note(sip::read_request(message, request));
-    const Verdict verdict = judge(message, request, fault);
+    const Verdict verdict = judge(message, request, fault, arrival);
     if (!verdict.problem.empty()) {
-        events_.rejected(source, verdict.problem);
+        events_.rejected(arrival.source, verdict.problem);
     }
     if (request.via) {
-        respond(message, request, source, verdict);
+        respond(message, request, arrival.source, verdict);
     }
 }
 
 // In the order of RFC 3261 8.2.
-Inbox::Verdict Inbox::judge(const sip::Message& message, const sip::Request& request, Fault fault) {
+Verdict Inbox::judge(const sip::Message& message, const sip::Request& request, Fault fault,
+                     const Arrival& arrival) {
     if (fault) {
         return {400, fault.reason()};
     }
     if (!iequals(message.version, "SIP/2.0")) {
         return {505, sip::reason_phrase(505)};
     }
-    if (message.method != "MESSAGE" && message.method != "OPTIONS") {
+    if (message.method != "MESSAGE" && message.method != "NOTIFY" && message.method != "OPTIONS") {
         return {405, sip::reason_phrase(405)};
     }
     if (!message.headers.first(sip::Field::require).empty()) {
         return {420, sip::reason_phrase(420)};
     }
-    return message.method == "MESSAGE" ? take_message(message, request) : Verdict{200};
+    return message.method == "OPTIONS" ? Verdict{200} : take_once(message, request, arrival);
 }
 
-// Only accepted messages are remembered: a refusal comes out the same when it is worked out again.
-Inbox::Verdict Inbox::take_message(const sip::Message& message, const sip::Request& request) {
+// Only accepted requests are remembered: a refusal comes out the same when it is worked out again.
+Verdict Inbox::take_once(const sip::Message& message, const sip::Request& request, const Arrival& arrival) {
     transactions_.expire(channel_.now());
     scratch_.clear();
     const sip::RequestKey key = transactions_.key_of(message, request, scratch_);
     if (const auto match = transactions_.find(key)) {
         return match->merged ? Verdict{482, sip::reason_phrase(482)} : Verdict{200};
     }
-    Delivery delivery;
-    if (const Fault fault = reader_.read(message, delivery)) {
-        return {400, fault.reason()};
-    }
     if (transactions_.room() == 0) {
         return {500, "Too many messages to remember"};
     }
-    events_.delivered(delivery);
-    transactions_.remember(key, {.status = 200}, channel_.now());
-    return {200};
+    const Verdict verdict =
+        message.method == "MESSAGE" ? take_message(message) : events_.notified(message, arrival);
+    if (verdict.status == 200) {
+        transactions_.remember(key, {.status = 200}, channel_.now());
+    }
+    return verdict;
+}
+
+Verdict Inbox::take_message(const sip::Message& message) {
+    Delivery delivery;
+    const Fault fault = reader_.read(message, delivery);
+    return fault ? Verdict{400, fault.reason()} : events_.delivered(delivery);
 }
 
 void Inbox::respond(const sip::Message& message, const sip::Request& request, const Endpoint& source,
@@ -78,13 +84,13 @@ void Inbox::respond(const sip::Message& message, const sip::Request& request, co
         message.headers.copy(sip::Field::require, "Unsupported", scratch_);
     } else if (verdict.status == 500) {
         scratch_ << "Retry-After: 5\r\n";
-    } else if (message.method != "MESSAGE") {
-        scratch_ << "Allow: MESSAGE, OPTIONS\r\n";
+    } else if (verdict.status == 405 || message.method == "OPTIONS") {
+        scratch_ << "Allow: MESSAGE, NOTIFY, OPTIONS\r\n";
     }
     scratch_ << sip::empty_body;
     try {
-        channel_.send(sip::response_destination(*request.via, {source, channel_.transport()}).remote,
-                      scratch_.view());
+        channel_.reply(sip::response_destination(*request.via, {source, channel_.transport()}).remote,
+                       scratch_.view());
     } catch (const Unreachable& error) {
         events_.rejected(source, fmt::format("cannot answer: {}", error.what()));
     }

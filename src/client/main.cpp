@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 
 #include "mcdatad/client/commands.hpp"
+#include "mcdatad/client/input_files.hpp"
 
 namespace {
 
@@ -39,6 +40,13 @@ std::optional<Millis> parse_seconds(std::string_view text) {
     return valid ? std::optional(static_cast<Millis>(seconds * 1000)) : std::nullopt;
 }
 
+std::optional<Millis> parse_delay(std::string_view text) {
+    if (text == "0" || text == "never") {
+        return text == "0" ? 0 : never;
+    }
+    return parse_seconds(text);
+}
+
 std::optional<std::uint32_t> parse_positive(std::string_view text) {
     const auto number = parse_decimal(text);
     return number != 0U ? number : std::nullopt;
@@ -49,7 +57,8 @@ std::optional<std::uint8_t> parse_octet(std::string_view text) {
 }
 
 std::optional<std::uint8_t> parse_disposition(std::string_view text) {
-    const auto* found = std::ranges::find(disposition_names, text);
+    const auto* found =
+        std::ranges::find(disposition_names, text == "both" ? disposition_names.back() : text);
     return found != disposition_names.end() ? std::optional<std::uint8_t>(found - disposition_names.begin())
                                             : std::nullopt;
 }
@@ -92,41 +101,142 @@ void add_common(CLI::App& command, CommonOptions& options, const std::string& se
     command.add_flag("--json", options.json, "Print one JSON object a line");
 }
 
-class SendCommand {
+CLI::Option* add_uri(CLI::App& command, const std::string& name, std::string& uri, const std::string& help) {
+    return command.add_option(name, uri, help)->type_name("URI");
+}
+
+CLI::Option* add_psi(CLI::App& command, Origin& origin) {
+    return add_uri(command, "--psi", origin.psi, "The server's originating PSI")->envname("MCDATA_PSI");
+}
+
+void add_via_core(CLI::App& command, Origin& origin) {
+    command.add_flag("--via-core", origin.via_core, "Send P-Preferred-* headers, for a SIP core to assert");
+}
+
+CLI::Option* add_client_id(CLI::App& command, std::string& client_id) {
+    return command
+        .add_option("--client-id", client_id, "The MCData client ID (default: made from the identity)")
+        ->type_name("URN");
+}
+
+Device device_of(const Origin& origin, const std::string& client_id) {
+    return {origin, client_id.empty() ? client_id_for(origin.identity) : client_id};
+}
+
+class TokenOptions {
 public:
-    explicit SendCommand(CLI::App& cli) : command_(*cli.add_subcommand("send", "Send one standalone SDS")) {
-        add_addressing();
-        add_content();
-        add_common(command_, options_, "Where the request goes", "Our own address (default: a free port)");
-        command_.add_flag("--via-core", sds_.via_core,
-                          "Send P-Preferred-* headers, for a SIP core to assert");
-        add_parsed(command_, "--timeout", timers_.f, parse_seconds, "SECONDS",
-                   "How long to wait for the answer (default 32)");
+    explicit TokenOptions(CLI::App& command)
+        : file_option_(
+              command.add_option("--token-file", file_, "Holds the access token; - reads standard input")
+                  ->type_name("FILE")) {
+        command.add_option("--token", token_, "The access token, if there is no --token-file")
+            ->type_name("TOKEN")
+            ->envname("MCDATA_TOKEN");
     }
 
-    bool chosen() const { return command_.parsed(); }
+    CLI::Option* file_option() const { return file_option_; }
 
-    ExitCode run() {
-        if (group_->count() + user_->count() == 0) {
-            throw std::invalid_argument("give --group or --to");
+    std::function<std::string()> source() const {
+        if (file_option_->count() > 0) {
+            return token_from_file(file_);
         }
-        sds_.to_group = group_->count() > 0;
-        collect_payloads();
-        return run_send(options_, sds_, timers_);
+        if (token_.empty()) {
+            throw std::invalid_argument("give --token-file or --token, or set MCDATA_TOKEN");
+        }
+        return [token = std::string(trim(token_))] { return token; };
     }
 
 private:
-    void add_addressing() {
-        command_.add_option("--psi", sds_.psi, "The server's originating PSI")
-            ->type_name("URI")
-            ->envname("MCDATA_PSI")
-            ->required();
-        command_.add_option("--from", sds_.sender, "The sender's public user identity")
-            ->type_name("URI")
-            ->required();
-        group_ = command_.add_option("--group", sds_.target, "An MCData group ID")->type_name("URI");
-        user_ = command_.add_option("--to", sds_.target, "An MCData ID")->type_name("URI")->excludes(group_);
+    std::string file_;
+    std::string token_;
+    CLI::Option* file_option_;
+};
+
+CLI::Option* add_profile(CLI::App& command, LogOnOptions& options) {
+    return add_parsed(command, "--profile", options.profile_index, parse_octet, "0..255",
+                      "Select the user profile with this index");
+}
+
+class Command {
+public:
+    Command(CLI::App& cli, const std::string& name, const std::string& help)
+        : command_(*cli.add_subcommand(name, help)) {}
+    virtual ~Command() = default;
+
+    bool chosen() const { return command_.parsed(); }
+    virtual ExitCode run() = 0;
+
+protected:
+    CLI::App& command_;
+};
+
+// A command that sends a request as one public user identity.
+class RequestCommand : public Command {
+public:
+    RequestCommand(CLI::App& cli, const std::string& name, const std::string& help)
+        : Command(cli, name, help) {
+        add_psi(command_, origin_)->required();
+        add_uri(command_, "--from", origin_.identity, "The sender's public user identity")->required();
+        add_common(command_, options_, "Where the request goes", "Our own address (default: a free port)");
+        add_via_core(command_, origin_);
+        command_.add_flag("--register", registers_,
+                          "Register --from with the SIP core meanwhile; implies --via-core");
+        add_parsed(command_, "--timeout", agent_.timers.f, parse_seconds, "SECONDS",
+                   "How long to wait for an answer (default 32)");
+    }
+
+    ExitCode run() final {
+        agent_.server = options_.server_or_default();
+        if (registers_) {
+            origin_.via_core = true;
+            RegistrationSettings& registration = agent_.registration.emplace();
+            registration.identity = origin_.identity;
+            registration.registrar = agent_.server;
+            registration.timers = agent_.timers;
+        }
+        return request();
+    }
+
+protected:
+    virtual ExitCode request() = 0;
+
+    CommonOptions options_;
+    AgentSettings agent_;
+    Origin origin_;
+
+private:
+    bool registers_ = false;
+};
+
+class SendCommand final : public RequestCommand {
+public:
+    explicit SendCommand(CLI::App& cli) : RequestCommand(cli, "send", "Send one standalone SDS") {
+        group_ = add_uri(command_, "--group", sds_.target, "An MCData group ID");
+        user_ = add_uri(command_, "--to", sds_.target, "An MCData ID")->excludes(group_);
         command_.add_option("--client-id", sds_.client_id, "The sender's MCData client ID")->type_name("URN");
+        add_content();
+        add_parsed(command_, "--report,--disposition", sds_.signalling.disposition_request, parse_disposition,
+                   "delivery|read|both", "Ask each recipient for these reports");
+        wait_option_ = add_parsed(command_, "--wait", wait_.timeout, parse_seconds, "SECONDS",
+                                  "Print the reports that come within this time");
+        add_parsed(command_, "--recipients", wait_.recipients, parse_positive, "1..N",
+                   "Stop waiting once so many have reported")
+            ->needs(wait_option_);
+    }
+
+private:
+    ExitCode request() override {
+        if (group_->count() + user_->count() == 0) {
+            throw std::invalid_argument("give --group or --to");
+        }
+        const bool waits = wait_option_->count() > 0;
+        if (waits && sds_.signalling.disposition_request == 0) {
+            throw std::invalid_argument("--wait needs --report");
+        }
+        sds_.origin = origin_;
+        sds_.to_group = group_->count() > 0;
+        collect_payloads();
+        return run_send(options_, agent_, sds_, waits ? std::optional(wait_) : std::nullopt);
     }
 
     void add_content() {
@@ -142,8 +252,6 @@ private:
                    "The Message ID that this message answers");
         add_parsed(command_, "--application", signalling.application_id, parse_octet, "0..255",
                    "Address an application instead of the user");
-        add_parsed(command_, "--disposition", signalling.disposition_request, parse_disposition,
-                   "delivery|read|delivery-and-read", "Ask for a disposition notification");
     }
 
     void add_payload(const std::string& name, ContentType type, const std::string& form,
@@ -161,8 +269,7 @@ private:
             if (const auto found = payload_types_.find(option); found != payload_types_.end()) {
                 const std::string& value = option->results().at(taken[option]++);
                 const ContentType type = found->second;
-                sds_.payloads.push_back(
-                    {type, type == ContentType::binary ? read_payload_file(value) : value});
+                sds_.payloads.push_back({type, type == ContentType::binary ? read_input_file(value) : value});
             }
         }
         if (sds_.payloads.empty()) {
@@ -170,46 +277,201 @@ private:
         }
     }
 
-    CLI::App& command_;
     CLI::Option* group_ = nullptr;
     CLI::Option* user_ = nullptr;
+    CLI::Option* wait_option_ = nullptr;
     std::map<const CLI::Option*, ContentType> payload_types_;
-    CommonOptions options_;
     Sds sds_;
-    Timers timers_;
+    ReportWait wait_;
 };
 
-class ListenCommand {
+class LogOnCommand final : public RequestCommand {
 public:
-    explicit ListenCommand(CLI::App& cli) {
-        CLI::App& command = *cli.add_subcommand("listen", "Answer and print the messages that arrive");
-        add_common(
-            command, options_, "The registrar",
-            fmt::format("Where to listen (default {}, or a free port with --register)", default_address));
-        add_parsed(command, "--count", settings_.count, parse_positive, "1..N",
-                   "Stop after so many messages");
-        add_parsed(command, "--timeout", settings_.timeout, parse_seconds, "SECONDS", "Stop after this long");
-        register_ =
-            command.add_option("--register", registration_.identity, "Register this public user identity")
-                ->type_name("URI");
-        add_parsed(command, "--expires", registration_.seconds, parse_positive, "SECONDS",
-                   "The registration lifetime to ask for (default 600)")
-            ->needs(register_);
+    explicit LogOnCommand(CLI::App& cli)
+        : RequestCommand(cli, "logon", "Log a client on with an access token"), token_(command_) {
+        add_client_id(command_, client_id_);
+        add_profile(command_, log_on_);
+        add_parsed(command_, "--expires", log_on_.seconds, parse_positive, "SECONDS",
+                   "The lifetime to ask for (default: as long as the token's)");
     }
 
-    ExitCode run() {
+private:
+    ExitCode request() override {
+        const Device device = device_of(origin_, client_id_);
+        return run_settings(options_, agent_, log_on_request(device, token_.source()(), log_on_),
+                            device.client_id);
+    }
+
+    TokenOptions token_;
+    std::string client_id_;
+    LogOnOptions log_on_;
+};
+
+class LogOffCommand final : public RequestCommand {
+public:
+    explicit LogOffCommand(CLI::App& cli) : RequestCommand(cli, "logoff", "Log a client off") {
+        CLI::Option* client_id = add_client_id(command_, client_id_);
+        command_.add_flag("--all", all_, "Log off every client at this identity")->excludes(client_id);
+    }
+
+private:
+    ExitCode request() override {
+        if (all_) {
+            return run_settings(options_, agent_, log_off_all_request(origin_), "");
+        }
+        const Device device = device_of(origin_, client_id_);
+        return run_settings(options_, agent_, log_off_request(device), device.client_id);
+    }
+
+    std::string client_id_;
+    bool all_ = false;
+};
+
+class AffiliateCommand final : public RequestCommand {
+public:
+    explicit AffiliateCommand(CLI::App& cli)
+        : RequestCommand(cli, "affiliate", "Set a client's groups, and show the user's affiliations") {
+        add_uri(command_, "--user", wanted_.user, "The user's MCData ID")->required();
+        add_client_id(command_, client_id_);
+        CLI::Option* groups = command_
+                                  .add_option("--group", wanted_.groups,
+                                              "A group to be in (may be repeated); all others are left")
+                                  ->type_name("URI");
+        CLI::Option* show = command_.add_flag("--show", only_fetches_, "Change nothing")->excludes(groups);
+        command_.add_flag("--no-fetch", only_publishes_, "Do not ask for the resulting state")
+            ->excludes(show);
+    }
+
+private:
+    ExitCode request() override {
+        wanted_.device = device_of(origin_, client_id_);
+        check(wanted_);
+        return run_affiliate(options_, agent_, [this](UserAgent& agent) {
+            if (only_fetches_) {
+                return fetch_groups(agent, origin_, wanted_.user);
+            }
+            return only_publishes_ ? publish_groups(agent, wanted_) : affiliate(agent, wanted_);
+        });
+    }
+
+    Affiliation wanted_;
+    std::string client_id_;
+    bool only_fetches_ = false;
+    bool only_publishes_ = false;
+};
+
+class ListenCommand final : public Command {
+public:
+    explicit ListenCommand(CLI::App& cli)
+        : Command(cli, "listen", "Print the messages and reports that arrive, and send reports"),
+          token_(command_) {
+        add_common(
+            command_, options_, "Where our own requests go",
+            fmt::format("Where to listen (default {}, or a free port with --register)", default_address));
+        add_parsed(command_, "--count", settings_.messages, parse_positive, "1..N",
+                   "Stop after so many messages");
+        add_parsed(command_, "--reports", settings_.reports, parse_positive, "1..N",
+                   "Stop after so many reports");
+        add_parsed(command_, "--timeout", settings_.timeout, parse_seconds, "SECONDS",
+                   "Stop after this long");
+        add_identity();
+        add_reporting();
+    }
+
+    ExitCode run() override {
+        settings_.agent.server = options_.server_or_default();
         if (register_->count() > 0) {
-            registration_.registrar = options_.server_or_default();
-            settings_.registration = registration_;
+            registration_.registrar = settings_.agent.server;
+            settings_.agent.registration = registration_;
+            origin_.identity = registration_.identity;
+            origin_.via_core = true;
+        }
+        if ((logs_on_ || !wanted_.groups.empty()) && (origin_.identity.empty() || origin_.psi.empty())) {
+            throw std::invalid_argument("--logon and --affiliate need --psi, and --from or --register");
+        }
+        wanted_.device = device_of(origin_, client_id_);
+        if (logs_on_) {
+            settings_.log_on = {wanted_.device, token_.source(), log_on_};
+        }
+        if (!wanted_.groups.empty()) {
+            check(wanted_);
+            settings_.affiliation = wanted_;
+        }
+        if (!origin_.psi.empty() && !silent_) {
+            require_uri("the PSI", origin_.psi);
+            settings_.reporting = {{origin_.psi, registration_.identity, origin_.via_core}, policy_};
         }
         return run_listen(options_, settings_);
     }
 
 private:
+    void add_identity() {
+        register_ = add_uri(command_, "--register", registration_.identity,
+                            "Register this public user identity; implies --via-core");
+        add_parsed(command_, "--expires", registration_.seconds, parse_positive, "SECONDS",
+                   "The registration lifetime to ask for (default 600)")
+            ->needs(register_);
+        add_uri(command_, "--from", origin_.identity, "The public user identity for --logon and --affiliate")
+            ->excludes(register_);
+        add_via_core(command_, origin_);
+        add_client_id(command_, client_id_);
+        CLI::Option* log_on =
+            command_.add_flag("--logon", logs_on_, "Log on at the start, and off at the end");
+        token_.file_option()->needs(log_on);
+        add_profile(command_, log_on_)->needs(log_on);
+        CLI::Option* user = add_uri(command_, "--user", wanted_.user, "The MCData ID for --affiliate");
+        command_.add_option("--affiliate", wanted_.groups, "Be in this group meanwhile (may be repeated)")
+            ->type_name("URI")
+            ->needs(user);
+    }
+
+    void add_reporting() {
+        CLI::Option* psi =
+            add_psi(command_, origin_)->description("The server's originating PSI, for reports too");
+        CLI::Option* silent = command_.add_flag("--no-reports", silent_, "Send no reports");
+        for (CLI::Option* option :
+             {add_parsed(command_, "--read-after", policy_.read_after, parse_delay, "SECONDS|never",
+                         "When a message counts as read (default 0)"),
+              add_parsed(command_, "--tdu1", policy_.tdu1, parse_seconds, "SECONDS",
+                         "How long DELIVERED waits to go with READ (default 0.12)"),
+              add_parsed(command_, "--undelivered", policy_.undelivered, parse_positive, "1..N",
+                         "Report the first N deliveries of each message as UNDELIVERED")}) {
+            option->needs(psi)->excludes(silent);
+        }
+    }
+
+    TokenOptions token_;
     CLI::Option* register_ = nullptr;
     CommonOptions options_;
     ListenSettings settings_;
     RegistrationSettings registration_;
+    Origin origin_;
+    std::string client_id_;
+    LogOnOptions log_on_;
+    Affiliation wanted_;
+    ReportPolicy policy_;
+    bool logs_on_ = false;
+    bool silent_ = false;
+};
+
+class TokenCommand final : public Command {
+public:
+    explicit TokenCommand(CLI::App& cli) : Command(cli, "token", "Print an access token for a lab") {
+        command_.add_option("--key", key_, "An RSA or P-256 private key, in PEM")
+            ->type_name("FILE")
+            ->required();
+        command_.add_option("--issuer", claims_.issuer, "The server's identity.issuer")->required();
+        add_uri(command_, "--user", claims_.mcdata_id, "The MCData ID that it grants")->required();
+        command_.add_option("--scope", claims_.scope, fmt::format("The scopes (default {})", claims_.scope));
+        add_parsed(command_, "--expires", seconds_, parse_positive, "SECONDS", "Its lifetime (default 3600)");
+    }
+
+    ExitCode run() override { return run_token(key_, claims_, seconds_); }
+
+private:
+    std::string key_;
+    identity::Claims claims_;
+    std::uint32_t seconds_ = 3600;
 };
 
 ExitCode run(int argc, char** argv) {
@@ -222,12 +484,17 @@ ExitCode run(int argc, char** argv) {
     cli.require_subcommand(1, 1);
     SendCommand send(cli);
     ListenCommand listen(cli);
+    LogOnCommand log_on(cli);
+    LogOffCommand log_off(cli);
+    AffiliateCommand affiliate(cli);
+    TokenCommand token(cli);
+    const std::array<Command*, 6> commands{&send, &listen, &log_on, &log_off, &affiliate, &token};
     try {
         cli.parse(argc, argv);
     } catch (const CLI::ParseError& error) {
         return cli.exit(error) == 0 ? ExitCode::success : ExitCode::error;
     }
-    return send.chosen() ? send.run() : listen.run();
+    return (*std::ranges::find_if(commands, &Command::chosen))->run();
 }
 
 }  // namespace

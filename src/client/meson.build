@@ -1,18 +1,25 @@
-client_uses = [sip_dep, codec_dep, stream_socket_dep, json]
+client_uses = [sip_dep, codec_dep, identity_dep, stream_socket_dep, json, openssl]
 client_dep = declare_dependency(dependencies: client_uses,
   link_with: static_library('client', dependencies: client_uses, sources: [
+    'affiliation.cpp',
     'answer.cpp',
     'channel.cpp',
     'commands.cpp',
     'delivery.cpp',
     'identifiers.cpp',
     'inbox.cpp',
+    'input_files.cpp',
     'listener.cpp',
     'output.cpp',
+    'publications.cpp',
     'registration.cpp',
+    'report_tally.cpp',
+    'reporter.cpp',
+    'request.cpp',
     'sds.cpp',
     'stream_channel.cpp',
     'transaction.cpp',
     'udp_channel.cpp',
+    'user_agent.cpp',
   ]))
 client_main = files('main.cpp')

@@ -29,6 +29,18 @@ std::string disposition_name(std::uint8_t value) {
     return value == 0 ? "" : std::string(disposition_names[value]);
 }
 
+// 15.2.5. The decoder has refused reserved values.
+std::string name_of(codec::SdsDisposition disposition) {
+    constexpr std::array<std::string_view, 5> names{"undelivered", "delivered", "read", "delivered-and-read",
+                                                    "prevented"};
+    return std::string(names.at(static_cast<std::size_t>(disposition) - 1));
+}
+
+// 8.4.1 makes the status optional.
+std::string status_of(const codec::Presence::Affiliation& affiliation) {
+    return affiliation.status.empty() ? "affiliated" : affiliation.status;
+}
+
 std::string hex(std::string_view bytes) {
     Scratch out(2 * bytes.size());
     for (const char c : bytes) {
@@ -42,15 +54,19 @@ std::string row(std::string_view label, std::string_view value) {
     return value.empty() ? "" : fmt::format("  {:<13} {}\n", label, printable(value));
 }
 
-std::string id_rows(const codec::SdsSignalling& signalling) {
-    return row("conversation", uuid_text(signalling.conversation_id)) +
-           row("message", uuid_text(signalling.message_id));
+template <typename Identified>
+std::string id_rows(const Identified& message) {
+    return row("conversation", uuid_text(message.conversation_id)) +
+           row("message", uuid_text(message.message_id));
+}
+
+std::string date_row(std::uint64_t seconds) {
+    const std::tm date = fmt::gmtime(static_cast<std::time_t>(seconds));
+    return row("date", fmt::format("{}-{:%m-%d %H:%M:%S} UTC", date.tm_year + 1900, date));
 }
 
 std::string signalling_rows(const codec::SdsSignalling& signalling) {
-    const std::tm date = fmt::gmtime(static_cast<std::time_t>(signalling.date));
-    return row("date", fmt::format("{}-{:%m-%d %H:%M:%S} UTC", date.tm_year + 1900, date)) +
-           id_rows(signalling) +
+    return date_row(signalling.date) + id_rows(signalling) +
            row("in reply to", signalling.in_reply_to ? uuid_text(*signalling.in_reply_to) : "") +
            row("application", signalling.application_id ? std::to_string(*signalling.application_id) : "") +
            row("disposition", disposition_name(signalling.disposition_request));
@@ -72,6 +88,17 @@ Json text_or_null(const std::string& text) {
 template <typename Number>
 Json number_or_null(const std::optional<Number>& number) {
     return number ? Json(*number) : Json();
+}
+
+Json object_for(const Answer& answer) {
+    Json json;
+    json["status"] = answer.status == 0 ? Json() : Json(answer.status);
+    json["reason"] = answer.reason;
+    json["warnings"] = Json::array();
+    for (const Warning& warning : answer.warnings) {
+        json["warnings"].push_back({{"code", number_or_null(warning.code)}, {"text", warning.text}});
+    }
+    return json;
 }
 
 // Bytes that are not UTF-8, which a header may hold, become U+FFFD.
@@ -97,15 +124,80 @@ std::string as_text(const Answer& answer, const codec::SdsSignalling& sent) {
 }
 
 std::string as_json(const Answer& answer, const codec::SdsSignalling& sent) {
-    Json json;
-    json["status"] = answer.status == 0 ? Json() : Json(answer.status);
-    json["reason"] = answer.reason;
-    json["warnings"] = Json::array();
-    for (const Warning& warning : answer.warnings) {
-        json["warnings"].push_back({{"code", number_or_null(warning.code)}, {"text", warning.text}});
-    }
+    Json json = object_for(answer);
     json["conversation_id"] = uuid_text(sent.conversation_id);
     json["message_id"] = uuid_text(sent.message_id);
+    return line_of(json);
+}
+
+std::string as_text(const Answer& answer, const std::string& client_id) {
+    if (!answer.accepted()) {
+        return as_text(answer);
+    }
+    return as_text(answer) + row("client", client_id) +
+           row("expires in", answer.expires.value_or(0) > 0 ? fmt::format("{} s", *answer.expires) : "");
+}
+
+std::string as_json(const Answer& answer, const std::string& client_id) {
+    Json json = object_for(answer);
+    json["client_id"] = text_or_null(client_id);
+    json["expires"] = number_or_null(answer.expires);
+    return line_of(json);
+}
+
+std::string as_text(const AffiliationResult& result) {
+    if (!result.has_state()) {
+        const bool only_fetch_failed = result.published && result.fetched;
+        return (only_fetch_failed ? as_text(*result.published) + "cannot fetch the state: " : "") +
+               as_text(result.answer());
+    }
+    std::string out = as_text(result.answer()) + row("user", result.state.entity);
+    for (const codec::Presence::Tuple& client : result.state.tuples) {
+        out += row("client", client.id);
+        for (const codec::Presence::Affiliation& each : client.affiliations) {
+            out += row(printable(status_of(each)), each.name);
+        }
+    }
+    for (const std::string& group : result.left_out) {
+        out += row("left out", group);
+    }
+    return out;
+}
+
+std::string as_json(const AffiliationResult& result) {
+    Json json = object_for(result.answer());
+    json["published"] = result.published && result.published->accepted();
+    json["clients"] = result.has_state() ? Json::array() : Json();
+    for (const codec::Presence::Tuple& client : result.state.tuples) {
+        Json groups = Json::array();
+        for (const codec::Presence::Affiliation& each : client.affiliations) {
+            groups.push_back({{"group", each.name}, {"status", status_of(each)}});
+        }
+        json["clients"].push_back({{"client_id", client.id}, {"groups", groups}});
+    }
+    json["left_out"] = result.left_out;
+    return line_of(json);
+}
+
+std::string as_text(const Delivery& carrier, const Report& report) {
+    return fmt::format("REPORT to {}\n", printable(carrier.request_uri)) +
+           row("report", name_of(report.disposition)) + row("reporter", report.reporter) +
+           row("sender", report.sender) + row("group", report.group) + date_row(report.date) +
+           id_rows(report) +
+           row("application", report.application_id ? std::to_string(*report.application_id) : "");
+}
+
+std::string as_json(const Delivery& carrier, const Report& report) {
+    Json json;
+    json["report"] = name_of(report.disposition);
+    json["request_uri"] = carrier.request_uri;
+    json["reporter"] = text_or_null(report.reporter);
+    json["sender"] = text_or_null(report.sender);
+    json["group"] = text_or_null(report.group);
+    json["date"] = report.date;
+    json["conversation_id"] = uuid_text(report.conversation_id);
+    json["message_id"] = uuid_text(report.message_id);
+    json["application_id"] = number_or_null(report.application_id);
     return line_of(json);
 }
 

@@ -40,10 +40,7 @@ Registration::Registration(Channel& channel, RegistrationSettings settings)
     if (!iequals(uri.scheme, "sip") || uri.user.empty()) {
         throw std::invalid_argument("the identity to register must have the form sip:USER@DOMAIN");
     }
-    contact_ = fmt::format("sip:{}@{}", uri.user, channel.local_for(settings_.registrar).to_string());
-    if (channel.transport() != Transport::udp) {
-        contact_ += channel.transport() == Transport::tls ? ";transport=tls" : ";transport=tcp";
-    }
+    contact_ = channel.contact_for(uri.user, settings_.registrar);
     request_.method = "REGISTER";
     request_.uri = fmt::format("sip:{}{}", uri.at.host, uri.at.port ? fmt::format(":{}", *uri.at.port) : "");
     request_.from = request_.to = settings_.identity;

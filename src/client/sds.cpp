@@ -1,20 +1,12 @@
 #include "mcdatad/client/sds.hpp"
 
-#include <fmt/core.h>
-
-#include "mcdatad/base/keyed_hash.hpp"
 #include "mcdatad/codec/mcdata_info.hpp"
 #include "mcdatad/codec/service_ids.hpp"
-#include "mcdatad/codec/xml_text.hpp"
-#include "mcdatad/sip/multipart.hpp"
 
 namespace mcdatad::client {
 namespace {
 
 namespace media_type = codec::media_type;
-
-// Room for an XML body or the framing of a multipart, given that every URI is within limits::uri_bytes.
-constexpr std::size_t markup_bytes = 16 * limits::uri_bytes;
 
 void append(std::string& out, std::uint64_t value, unsigned octets = 1) {
     while (octets-- > 0) {
@@ -27,8 +19,6 @@ void append(std::string& out, const codec::Uuid& uuid) {
 }
 
 void check(const Sds& sds) {
-    require_uri("the PSI", sds.psi);
-    require_uri("the sender", sds.sender);
     require_uri(sds.to_group ? "the group" : "the recipient", sds.target);
     if (!sds.client_id.empty()) {
         require_uri("the client ID", sds.client_id);
@@ -47,44 +37,13 @@ std::string info_body(const Sds& sds) {
     if (sds.to_group) {
         info.request_uri = sds.target;
     }
-    Scratch out(markup_bytes);
-    codec::write_mcdata_info(out, info);
-    return std::string(out.view());
+    return codec::mcdata_info_text(info);
 }
 
-std::string resource_lists_body(std::string_view target) {
-    Scratch out(markup_bytes);
-    out << R"(<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list><entry uri=")";
-    codec::write_xml_text(out, target);
-    out << R"("/></list></resource-lists>)";
-    return std::string(out.view());
-}
-
-struct Body {
-    std::string_view type;
-    std::string content;
-    std::string_view disposition{};
-};
-
-void attach(const std::vector<Body>& bodies, Request& request) {
-    std::vector<std::string_view> contents;
-    std::size_t room = markup_bytes;
-    for (const Body& body : bodies) {
-        contents.emplace_back(body.content);
-        room += body.content.size();
-    }
-    sip::MultipartWriter multipart(contents, random_key()[0]);
-    Scratch out(room);
-    for (const Body& body : bodies) {
-        sip::Part part;
-        part.content_type = body.type;
-        part.disposition = body.disposition;
-        multipart.open_part(out, part);
-        out << body.content;
-    }
-    multipart.close(out);
-    request.headers += fmt::format("Content-Type: multipart/mixed;boundary={}\r\n", multipart.boundary());
-    request.body = out.view();
+Request message_from(const Origin& origin) {
+    Request request = service_request("MESSAGE", origin, codec::icsi::sds);
+    request.headers += codec::sds_accept_contact;
+    return request;
 }
 
 }  // namespace
@@ -136,23 +95,52 @@ std::string encode_data_payload(const std::vector<Payload>& payloads) {
     return out;
 }
 
-Request sds_request(const Sds& sds) {
-    check(sds);
-    Request request;
-    request.method = "MESSAGE";
-    request.uri = request.to = sds.psi;
-    request.from = sds.sender;
-    request.headers = fmt::format("P-{0}-Identity: <{1}>\r\nP-{0}-Service: {2}\r\n{3}",
-                                  sds.via_core ? "Preferred" : "Asserted", sds.sender, codec::icsi::sds,
-                                  codec::sds_accept_contact);
+std::string encode_sds_notification(const Report& report) {
+    std::string out;
+    append(out, static_cast<std::uint8_t>(codec::MessageType::sds_notification));
+    append(out, static_cast<std::uint8_t>(report.disposition));
+    append(out, report.date, 5);
+    append(out, report.conversation_id);
+    append(out, report.message_id);
+    if (report.application_id) {
+        append(out, codec::iei::application_id);
+        append(out, *report.application_id);
+    }
+    append(out, codec::iei::sender_id);
+    append(out, report.reporter.size(), 2);
+    return out + report.reporter;
+}
 
+Request sds_request(const Sds& sds) {
+    Request request = message_from(sds.origin);
+    check(sds);
     std::vector<Body> bodies{{media_type::info, info_body(sds)}};
     if (!sds.to_group) {
-        bodies.push_back({media_type::resource_lists, resource_lists_body(sds.target), "recipient-list"});
+        bodies.push_back(recipient_list(sds.target));
     }
     bodies.push_back({media_type::signalling, encode_sds_signalling(sds.signalling)});
     bodies.push_back({media_type::payload, encode_data_payload(sds.payloads)});
     attach(bodies, request);
+    return request;
+}
+
+Request report_request(const Origin& origin, const Report& report, const std::string& controller_psi) {
+    Request request = message_from(origin);
+    require_uri("the message's recipient", report.reporter);
+    require_uri("the message's caller", report.sender);
+    if (!report.group.empty()) {
+        require_uri("the message's group", report.group);
+    }
+    if (!controller_psi.empty()) {
+        require_uri("the message's controlling PSI", controller_psi);
+    }
+    codec::McdataInfo info;
+    info.calling_group_id = report.group;
+    info.controller_psi = controller_psi;
+    attach({{media_type::info, codec::mcdata_info_text(info)},
+            recipient_list(report.sender),
+            {media_type::signalling, encode_sds_notification(report)}},
+           request);
     return request;
 }
 

@@ -76,16 +76,18 @@ struct Connection {
     sip::StreamFramer framer;
     host::WriteQueue queue;
     bool established = false;
+    bool is_ours = false;  // we opened it
     short awaited = POLLIN;
     std::string end;  // the cause, once it has ended
 };
 
-// Either accepts connections or has one to a server.
+// Has one connection to a server. One that accepts connections too opens it whenever it is needed.
 class StreamChannel final : public Channel {
 public:
     explicit StreamChannel(const std::optional<TlsOptions>& tls) {
         if (tls) {
             tls_.emplace(tls->files);
+            server_name_ = tls->server_name;
         }
     }
 
@@ -94,27 +96,40 @@ public:
         local_ = listener_->local();
     }
 
-    void connect(const Endpoint& local, const Endpoint& server, const std::string& server_name) {
+    Connection& connect(const Endpoint& local, const Endpoint& server) {
         auto socket = host::StreamSocket::connect(local, server, {});
         if (tls_) {
-            socket->secure_as_client(*tls_, {server_name});
+            socket->secure_as_client(*tls_,
+                                     {server_name_.empty() ? server.address.to_string() : server_name_});
         }
-        local_ = socket->local();
-        connections_.emplace_back(std::move(socket));
+        if (!listener_) {
+            local_ = socket->local();
+        }
+        Connection& connection = connections_.emplace_front(std::move(socket));
+        connection.is_ours = true;
+        return connection;
     }
 
     Transport transport() const override { return tls_ ? Transport::tls : Transport::tcp; }
     Endpoint local() const override { return local_; }
-    Endpoint local_for(const Endpoint&) const override { return local_; }
+    Endpoint local_for(const Endpoint& remote) const override { return facing(local_, remote); }
     Millis now() const override { return steady_now(); }
 
-    // The last connection is the server's, or the one whose request is being answered (RFC 3261 18.2.2).
-    void send(const Endpoint&, std::string_view message) override {
-        Connection& connection = connections_.back();
-        connection.queue.push(message);
-        connection.flush();
-        throw_if_ended(connection);
+    void send(const Endpoint& to, std::string_view message) override {
+        const auto open = std::ranges::find_if(connections_, [this](const Connection& connection) {
+            return connection.is_ours && (connection.end.empty() || !listener_);
+        });
+        if (open != connections_.end()) {
+            write(*open, message);
+        } else if (to.address.is_v4() == local_.address.is_v4()) {
+            write(connect({local_.address, 0}, to), message);
+        } else {
+            throw Unreachable("the server is of another address family");
+        }
     }
+
+    // The last connection is the one whose request is being answered (RFC 3261 18.2.2).
+    void reply(const Endpoint&, std::string_view message) override { write(connections_.back(), message); }
 
     std::optional<Arrival> receive(Millis deadline) override {
         if (listener_) {
@@ -149,6 +164,12 @@ private:
         }
     }
 
+    static void write(Connection& connection, std::string_view message) {
+        connection.queue.push(message);
+        connection.flush();
+        throw_if_ended(connection);
+    }
+
     void accept() {
         if (auto socket = connections_.size() < max_connections ? listener_->accept() : nullptr) {
             if (tls_) {
@@ -167,6 +188,7 @@ private:
     }
 
     std::optional<host::TlsContext> tls_;
+    std::string server_name_;
     std::optional<host::StreamListener> listener_;
     std::list<Connection> connections_;
     Endpoint local_;
@@ -186,8 +208,7 @@ std::unique_ptr<Channel> open_streams(const Endpoint& local, const std::optional
 std::unique_ptr<Channel> open_stream_to(const Endpoint& server, const std::optional<Endpoint>& local,
                                         const std::optional<TlsOptions>& tls) {
     auto channel = std::make_unique<StreamChannel>(tls);
-    channel->connect(local_towards(server, local), server,
-                     tls && !tls->server_name.empty() ? tls->server_name : server.address.to_string());
+    channel->connect(local_towards(server, local), server);
     return channel;
 }
 

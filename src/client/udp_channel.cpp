@@ -16,16 +16,6 @@ constexpr int buffer_bytes = 4 << 20;
     throw Unreachable(std::generic_category().message(errno));
 }
 
-// Connecting a UDP socket sends nothing, but makes the kernel choose a source address.
-IpAddress source_towards(const Endpoint& remote) {
-    const UdpSocket probe(local_towards(remote));
-    const SocketAddress address = SocketAddress::of(remote);
-    if (connect(probe.descriptor(), &address.any, address.size()) != 0) {
-        throw_unreachable();
-    }
-    return probe.local().address;
-}
-
 class UdpChannel final : public Channel {
 public:
     explicit UdpChannel(const Endpoint& local) : socket_(local) { socket_.enlarge_buffers(buffer_bytes); }
@@ -40,13 +30,7 @@ public:
 
     Transport transport() const override { return Transport::udp; }
     Endpoint local() const override { return socket_.local(); }
-    Endpoint local_for(const Endpoint& remote) const override {
-        Endpoint ours = local();
-        if (ours.address == local_towards(ours).address) {
-            ours.address = source_towards(remote);
-        }
-        return ours;
-    }
+    Endpoint local_for(const Endpoint& remote) const override { return facing(local(), remote); }
     Millis now() const override { return steady_now(); }
 
     void send(const Endpoint& to, std::string_view message) override {

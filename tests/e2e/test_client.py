@@ -24,6 +24,7 @@ TO_CREW = ["--group", uri("crew")]
 def no_defaults_from_the_environment(monkeypatch):
     monkeypatch.delenv("MCDATA_SERVER", raising=False)
     monkeypatch.delenv("MCDATA_PSI", raising=False)
+    monkeypatch.delenv("MCDATA_TOKEN", raising=False)
 
 
 class Run:

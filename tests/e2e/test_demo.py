@@ -62,12 +62,16 @@ def demo_that_misses_engine2(folder):
 
 
 @pytest.mark.parametrize("prefix", [[], ["taskset", "--cpu-list", str(CPUS[-1])]], ids=["any CPU", "one CPU"])
-def test_shows_each_copy_and_a_refusal(prefix):
+def test_shows_each_copy_a_refusal_a_log_on_and_reports(prefix):
     done = run(*prefix, ROOT / "scripts/demo")
     assert done.returncode == 0, done.stdout + done.stderr
     recipients = re.findall(r"recipient +(\S+)", done.stdout)
     assert sorted(recipients) == ["sip:engine1@example.org", "sip:engine2@example.org"]
     assert re.search(r"403 Forbidden\n +warning +120 user is not affiliated to this group", done.stdout)
+    assert re.search(r"mcdata-client logon .*\n +200 OK", done.stdout)
+    assert re.search(r"affiliated +sip:fire-north@example.org", done.stdout)
+    reporters = re.findall(r"report +delivered\n +reporter +sip:(\w+)@", done.stdout)
+    assert sorted(reporters) == ["dispatch", "engine1", "engine2"]
 
 
 def test_kept_lab_works_as_it_says():
@@ -76,7 +80,7 @@ def test_kept_lab_works_as_it_says():
     enter, send, show, stop = re.findall(r"^    (.*)", done.stdout.partition("still running")[2], re.M)
     try:
         assert run(*shlex.split(enter), "-c", send).stdout.startswith("202 Accepted")
-        wait_for(lambda: run("bash", "-c", show).stdout.count("hello") == 2, "both copies")
+        wait_for(lambda: run("bash", "-c", show).stdout.count("hello") == 3, "each copy")
     finally:
         assert run("bash", "-c", stop).returncode == 0
 
@@ -85,6 +89,12 @@ def test_fails_if_a_member_gets_nothing(tmp_path):
     done = run(demo_that_misses_engine2(tmp_path), "--keep")
     assert done.returncode == 1
     assert "sip:engine2@example.org received nothing" in done.stderr
+
+
+def test_fails_if_the_token_is_refused(tmp_path):
+    done = run(demo_with_edit(tmp_path, "mcdatad.toml", "idms.example.org", "other.example.org"))
+    assert done.returncode == 1
+    assert "101 service authorisation failed" in done.stdout and "could not log on" in done.stderr
 
 
 def test_shows_why_the_daemon_did_not_start(tmp_path):

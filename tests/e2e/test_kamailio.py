@@ -4,18 +4,23 @@ import os
 import shutil
 import signal
 import subprocess
+import tomllib
 
 import pytest
 
 from lab import mcdata, sip
-from lab.daemon import ROOT
-from lab.shipped import DISPATCH, ENGINE1, ENGINE2, GROUP, LADDER1, start_shipped
+from lab.daemon import CPUS, ROOT
+from lab.shipped import DISPATCH, ENGINE1, ENGINE2, GROUP, LADDER1
 from lab.site import FD, SDS
 from lab.waiting import PATIENCE, wait_for
 from test_client import Run
+from test_client_live import ISSUER, make_key, mint
 
 EXAMPLE = ROOT / "examples" / "kamailio"
-ADDRESS = {DISPATCH: "192.0.2.100", ENGINE1: "192.0.2.101", ENGINE2: "192.0.2.102", LADDER1: "192.0.2.103"}
+RADIO, RADIO_USER = "sip:2003@ims.example.org", "sip:ladder1@example.org"  # bound by no file
+ADDRESS = {DISPATCH: "192.0.2.100", ENGINE1: "192.0.2.101", ENGINE2: "192.0.2.102", LADDER1: "192.0.2.103",
+           RADIO: "192.0.2.104"}
+MCDATA = SDS.removesuffix(".sds")
 
 
 def stop(kamailio):
@@ -37,12 +42,20 @@ def daemon(lab):
     lab.callback(stop, kamailio)
     wait_for(lambda: kamailio.poll() is not None or lab.network.has_udp_listener(5060), "Kamailio")
     assert kamailio.poll() is None
-    return start_shipped(lab, EXAMPLE / "mcdatad.toml")
+    tables = tomllib.loads((EXAMPLE / "mcdatad.toml").read_text())
+    tables["cores"] |= {"control": CPUS[0], "workers": [CPUS[-1]]}
+    tables["mcdata"]["site"] = str(EXAMPLE / tables["mcdata"]["site"])
+    return lab.start_daemon(identity={"issuer": ISSUER, "keys": [make_key(lab)]}, **tables)
 
 
-def listen(lab, identity, count=1):
+def listen(lab, identity, *options, count=1):
     return Run(lab, "listen", "--server", sip.CORE, "--register", identity, "--json", "--count", str(count),
-               "--bind", f"{ADDRESS[identity]}:0").wait_until_ready()
+               "--bind", f"{ADDRESS[identity]}:0", *options).wait_until_ready()
+
+
+def command(lab, name, identity, *options):
+    return Run(lab, name, "--server", sip.CORE, "--psi", sip.ORIGINATING_PSI, "--json", "--from", identity,
+               "--bind", f"{ADDRESS[identity]}:0", *options)
 
 
 def send(lab, identity, *payloads, at=None):
@@ -68,6 +81,51 @@ def from_client(identity, target=sip.ORIGINATING_PSI):
     parts = [mcdata.info("group-sds", GROUP), mcdata.signalling(), mcdata.payload(b"hello")]
     request = mcdata.message("anna", parts, target).set("From", f"<{identity}>;tag={sip.unique()}")
     return request.set("P-Asserted-Identity").set("P-Asserted-Service").set("P-Preferred-Service", SDS)
+
+
+def subscription(identity, user):
+    request = sip.request("SUBSCRIBE", sender=identity).set("P-Preferred-Service", MCDATA)
+    request.set("Event", "presence").set("Expires", "4294967295").set("Contact", "<sip:phone@192.0.2.99>")
+    request.body = mcdata.info("", user).content
+    return request.set("Content-Type", mcdata.INFO)
+
+
+def test_a_radio_logs_on_affiliates_and_reports(lab, daemon):
+    radio = listen(lab, RADIO, "--psi", sip.ORIGINATING_PSI, "--logon", "--token-file", mint(lab, RADIO_USER),
+                   "--user", RADIO_USER, "--affiliate", GROUP)
+    sender = command(lab, "send", DISPATCH, "--register", "--group", GROUP, "--text", "hello",
+                     "--report", "both", "--wait", str(PATIENCE), "--recipients", "1")
+    assert (sender.code, radio.code) == (0, 0), sender.stderr + radio.stderr
+    assert [(each["report"], each["reporter"]) for each in sender.objects if "report" in each] == [
+        ("delivered-and-read", RADIO_USER)]
+    after = command(lab, "affiliate", RADIO, "--register", "--user", RADIO_USER, "--show")
+    assert after.objects[0]["warnings"][0]["code"] == 141
+
+
+def test_a_subscription_stays_with_the_core_and_the_subscriber(lab, daemon):
+    ladder1 = phone(lab, LADDER1)
+    request = subscription(LADDER1, RADIO_USER).set("Record-Route", "<sip:192.0.2.98;lr>")
+    accepted = ladder1.ask(request)
+    (first,) = ladder1.wait_for_copies(1)
+    assert (accepted.status, first.method) == (200, "NOTIFY")
+    (route,) = accepted.values("Record-Route")
+    assert route.startswith(f"<sip:{sip.CORE};")
+
+    request.start_line = f"SUBSCRIBE {accepted.header('Contact').strip('<>')} SIP/2.0"
+    request.set("Via", sip.via()).set("To", accepted.header("To")).set("CSeq", "2 SUBSCRIBE")
+    request.set("Route", route).set("P-Preferred-Service").set("Expires", "0")
+    assert ladder1.ask(request).status == 200
+    assert ladder1.wait_for_copies(2)[1].header("Subscription-State").startswith("terminated")
+
+
+def test_a_client_publishes_and_subscribes_only_as_itself_and_never_notifies(lab, daemon):
+    engine1 = phone(lab, ENGINE1)
+    logoff = command(lab, "logoff", RADIO, "--via-core")
+    assert logoff.objects[0]["reason"] == "Not Registered From This Address"
+    assert engine1.ask(subscription(LADDER1, RADIO_USER)).reason == "Not Registered From This Address"
+    assert engine1.ask(subscription(ENGINE1, RADIO_USER).set("P-Preferred-Service", SDS)).status == 403
+    assert engine1.ask(sip.request("NOTIFY", sender=ENGINE1).set("P-Preferred-Service", MCDATA)).status == 403
+    daemon.expect(requests_received=0)
 
 
 def test_registered_clients_exchange_group_messages(lab, daemon):

@@ -19,10 +19,12 @@ struct Answer {
     std::uint16_t status = 0;  // 0 if no final response came
     std::string reason;        // the reason phrase, or why none came
     std::vector<Warning> warnings;
+    std::optional<std::uint32_t> expires = {};  // seconds granted
 
     static Answer from(const sip::Message& response);
     static Answer none(std::string why) { return {0, std::move(why), {}}; }
     static Answer timed_out() { return none("timed out"); }
+    static Answer given_up() { return none("gave up waiting"); }
 
     bool accepted() const { return status / 100 == 2; }
 };

@@ -17,6 +17,8 @@ public:
     using std::runtime_error::runtime_error;
 };
 
+inline constexpr Millis never = UINT64_MAX;
+
 struct Arrival {
     Endpoint source;
     std::string_view message;  // lasts until the next `receive`
@@ -32,9 +34,14 @@ public:
     // Our address as `remote` would name it: never a wildcard.
     virtual Endpoint local_for(const Endpoint& remote) const = 0;
     virtual Millis now() const = 0;
+    virtual std::uint64_t date() const { return wall_now() / 1000; }  // seconds since 1970
+    // A URI at which `remote` reaches us.
+    std::string contact_for(std::string_view user, const Endpoint& remote) const;
 
-    // Both may throw Unreachable. `receive` may return nothing before `deadline`.
+    // These may throw Unreachable. `receive` may return nothing before `deadline`.
     virtual void send(const Endpoint& to, std::string_view message) = 0;
+    // For a response to the request that was received last.
+    virtual void reply(const Endpoint& to, std::string_view message) { send(to, message); }
     virtual std::optional<Arrival> receive(Millis deadline) = 0;
 
 protected:
@@ -51,12 +58,15 @@ struct TlsOptions {
 // port.
 Endpoint local_towards(const Endpoint& remote, const std::optional<Endpoint>& chosen = {});
 
+// `local`, with a wildcard replaced by the address that faces `remote`. Throws Unreachable.
+Endpoint facing(Endpoint local, const Endpoint& remote);
+
 // Serves any peer. Throws std::system_error.
 std::unique_ptr<Channel> open_udp(const Endpoint& local);
 // Talks to one server, so an ICMP error is taken as news of that server. `local` defaults to a free port.
 std::unique_ptr<Channel> open_udp_to(const Endpoint& server, const std::optional<Endpoint>& local);
 
-// TCP, or TLS if `tls` is given. This one accepts connections, and can send only answers.
+// TCP, or TLS if `tls` is given. This one accepts connections, and opens one when it has a request.
 std::unique_ptr<Channel> open_streams(const Endpoint& local, const std::optional<TlsOptions>& tls);
 // Has one connection, and throws Unreachable once that has ended.
 std::unique_ptr<Channel> open_stream_to(const Endpoint& server, const std::optional<Endpoint>& local,

@@ -1,9 +1,11 @@
 #pragma once
 
+#include <filesystem>
 #include <optional>
 
 #include "mcdatad/client/listener.hpp"
 #include "mcdatad/client/sds.hpp"
+#include "mcdatad/identity/token_minter.hpp"
 
 // The program's subcommands, once their arguments are read. They print, and throw for a local fault.
 namespace mcdatad::client {
@@ -27,11 +29,23 @@ struct CommonOptions {
     bool json = false;
 };
 
-// Dates the message and gives it its Message ID.
-ExitCode run_send(const CommonOptions& options, Sds sds, const Timers& timers);
-ExitCode run_listen(const CommonOptions& options, const ListenSettings& settings);
+// What `send` waits for after its answer.
+struct ReportWait {
+    Millis timeout = 0;
+    // Without it: the recipient of a one-to-one message; for a group, all the time and at least one.
+    std::optional<std::uint64_t> recipients;
+};
 
-// All of a file, or of standard input for "-". Reading stops just past what a payload can hold.
-std::string read_payload_file(const std::string& path);
+// Dates the message and gives it its Message ID.
+ExitCode run_send(const CommonOptions& options, const AgentSettings& agent, Sds sds,
+                  const std::optional<ReportWait>& wait);
+ExitCode run_listen(const CommonOptions& options, const ListenSettings& settings);
+// A log-on or a log-off.
+ExitCode run_settings(const CommonOptions& options, const AgentSettings& agent, const Request& request,
+                      const std::string& client_id);
+ExitCode run_affiliate(const CommonOptions& options, const AgentSettings& agent,
+                       const std::function<AffiliationResult(UserAgent&)>& procedure);
+// Sets the expiry.
+ExitCode run_token(const std::filesystem::path& key, identity::Claims claims, std::uint32_t seconds);
 
 }  // namespace mcdatad::client

@@ -22,9 +22,15 @@ struct Delivery {
     std::string recipient;
     std::string caller;
     std::string group;
+    std::string controller_psi;
     std::optional<codec::SdsSignalling> signalling;
     std::vector<Payload> payloads;
     std::vector<OpaquePart> other_parts;
+    std::vector<Report> reports;
+
+    bool is_only_reports() const {
+        return !reports.empty() && !signalling && payloads.empty() && other_parts.empty();
+    }
 };
 
 class DeliveryReader {

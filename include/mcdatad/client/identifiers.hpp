@@ -14,6 +14,9 @@ codec::Uuid random_uuid();
 std::optional<codec::Uuid> parse_uuid(std::string_view text);
 std::string uuid_text(const codec::Uuid& uuid);
 
+// The same for each run: the version 5 UUID of the identity as a URL (RFC 4122 4.3), as a URN.
+std::string client_id_for(std::string_view identity);
+
 // For a tag, a branch or a Call-ID.
 std::string random_token();
 

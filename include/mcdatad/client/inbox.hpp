@@ -8,10 +8,19 @@
 
 namespace mcdatad::client {
 
+// How a request is answered.
+struct Verdict {
+    std::uint16_t status;
+    std::string_view problem{};  // if any; it becomes the reason phrase
+};
+
+// A request is handed over once, and before its answer, so that nothing is acknowledged unseen.
 struct InboxEvents {
-    // Called once per message and before its 200, so that nothing is acknowledged unseen.
-    std::function<void(const Delivery&)> delivered;
+    // By default the server is left to hold the message.
+    std::function<Verdict(const Delivery&)> delivered = [](const Delivery&) { return Verdict{480}; };
     std::function<void(const Endpoint& source, std::string_view problem)> rejected;
+    std::function<Verdict(const sip::Message&, const Arrival&)> notified =
+        [](const sip::Message&, const Arrival&) { return Verdict{481}; };
 };
 
 // The user agent server: answers requests for any user.
@@ -23,16 +32,13 @@ public:
     Inbox(Channel& channel, InboxEvents events, std::uint32_t capacity = default_capacity);
 
     // `fault` is what parsing `message` gave.
-    void serve(const sip::Message& message, Fault fault, const Endpoint& source);
+    void serve(const sip::Message& message, Fault fault, const Arrival& arrival);
 
 private:
-    struct Verdict {
-        std::uint16_t status;
-        std::string_view problem{};  // if any; it becomes the reason phrase
-    };
-
-    Verdict judge(const sip::Message& message, const sip::Request& request, Fault fault);
-    Verdict take_message(const sip::Message& message, const sip::Request& request);
+    Verdict judge(const sip::Message& message, const sip::Request& request, Fault fault,
+                  const Arrival& arrival);
+    Verdict take_once(const sip::Message& message, const sip::Request& request, const Arrival& arrival);
+    Verdict take_message(const sip::Message& message);
     void respond(const sip::Message& message, const sip::Request& request, const Endpoint& source,
                  const Verdict& verdict);
 

@@ -3,27 +3,53 @@
 #include <functional>
 #include <optional>
 
-#include "mcdatad/client/inbox.hpp"
-#include "mcdatad/client/registration.hpp"
+#include "mcdatad/client/affiliation.hpp"
+#include "mcdatad/client/reporter.hpp"
 
 namespace mcdatad::client {
 
+struct LogOn {
+    Device device;
+    std::function<std::string()> token;  // asked again for each renewal
+    LogOnOptions options;
+};
+
+struct Reporting {
+    Origin origin;  // with no identity, that of each message's Request-URI
+    ReportPolicy policy;
+};
+
 struct ListenSettings {
-    std::optional<std::uint64_t> count;  // stop after this many messages
-    std::optional<Millis> timeout;       // or this long after starting
-    std::optional<RegistrationSettings> registration;
+    AgentSettings agent;
+    // It stops once it has had so many, of those that are given.
+    std::optional<std::uint64_t> messages;
+    std::optional<std::uint64_t> reports;
+    std::optional<Millis> timeout;  // or this long after starting
+    // Done at the start, in this order, and undone at the end.
+    std::optional<LogOn> log_on;
+    std::optional<Affiliation> affiliation;
+    std::optional<Reporting> reporting;
 };
 
 struct ListenEvents {
-    InboxEvents inbox;
-    std::function<void()> ready;  // once messages can reach us
+    // Both come before the 200. A message comes once, however often it is delivered.
+    std::function<void(const Delivery&)> message;
+    std::function<void(const Delivery& carrier, const Report&)> report;
+    std::function<void(const Endpoint& source, std::string_view problem)> rejected;
+    std::function<void(const std::string& line)> note;
+    // Once messages can reach us.
+    std::function<void(UserAgent&)> ready;
     std::function<bool()> should_stop;
+    // A further reason to end, which unlike `should_stop` lets delayed reports go out first.
+    std::function<bool()> has_enough = [] { return false; };
 };
 
 struct ListenResult {
     std::uint64_t messages = 0;
-    std::optional<Answer> registration_failure;
-    std::optional<Answer> removal_failure;
+    std::uint64_t reports = 0;
+    std::optional<Failure> failure;               // what ended it
+    std::optional<AffiliationResult> affiliated;  // if that was tried; it ends unless every group was granted
+    std::vector<Failure> parting_failures;
 };
 
 ListenResult listen(Channel& channel, const ListenSettings& settings, const ListenEvents& events);

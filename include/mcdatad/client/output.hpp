@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "mcdatad/client/affiliation.hpp"
 #include "mcdatad/client/answer.hpp"
 #include "mcdatad/client/delivery.hpp"
 
@@ -12,6 +13,17 @@ namespace mcdatad::client {
 std::string as_text(const Answer& answer);
 std::string as_text(const Answer& answer, const codec::SdsSignalling& sent);
 std::string as_json(const Answer& answer, const codec::SdsSignalling& sent);
+
+// The answer to a log-on or log-off. `client_id` is empty if it was for all clients.
+std::string as_text(const Answer& answer, const std::string& client_id);
+std::string as_json(const Answer& answer, const std::string& client_id);
+
+std::string as_text(const AffiliationResult& result);
+std::string as_json(const AffiliationResult& result);
+
+// `carrier` is the MESSAGE that it came in.
+std::string as_text(const Delivery& carrier, const Report& report);
+std::string as_json(const Delivery& carrier, const Report& report);
 
 std::string as_text(const Delivery& delivery);
 std::string as_json(const Delivery& delivery);

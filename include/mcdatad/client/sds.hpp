@@ -25,24 +25,47 @@ struct Payload {
 inline constexpr std::array<std::string_view, 4> disposition_names{"none", "delivery", "read",
                                                                    "delivery-and-read"};
 
+// Those values are sets of these.
+inline constexpr std::uint8_t delivery_report = 1;
+inline constexpr std::uint8_t read_report = 2;
+
+// None for a reserved value.
+inline std::uint8_t reports_asked(const codec::SdsSignalling& signalling) {
+    return signalling.disposition_request < disposition_names.size() ? signalling.disposition_request : 0;
+}
+
 // A standalone SDS to send.
 struct Sds {
-    std::string psi;     // of the participating function
-    std::string sender;  // a public user identity
+    Origin origin;
     std::string target;  // an MCData ID or group ID
     bool to_group = false;
     std::string client_id;  // may be empty
-    bool via_core = false;  // prefer the identity and service, and leave it to a SIP core to assert them
     codec::SdsSignalling signalling;
     std::vector<Payload> payloads;
+};
+
+// A disposition notification. The IDs are those of the message that it reports on.
+struct Report {
+    codec::SdsDisposition disposition{};
+    std::uint64_t date = 0;
+    codec::Uuid conversation_id{};
+    codec::Uuid message_id{};
+    std::optional<std::uint8_t> application_id;
+    std::string reporter;  // an MCData ID; in a received report it may be empty
+    std::string sender;    // of the message
+    std::string group;     // may be empty
 };
 
 // 15.1.2
 std::string encode_sds_signalling(const codec::SdsSignalling& signalling);
 // 15.1.4. Throws std::invalid_argument for what the format cannot hold.
 std::string encode_data_payload(const std::vector<Payload>& payloads);
+// 15.1.5, with the Sender MCData user ID, which tells the reports in an aggregate apart.
+std::string encode_sds_notification(const Report& report);
 
 // The MESSAGE of 6.2.2.1 and 6.2.4.1. Throws std::invalid_argument for a value that does not belong in it.
 Request sds_request(const Sds& sds);
+// That of 12.2.1.1, likewise. `controller_psi` is as the message gave it, and may be empty.
+Request report_request(const Origin& origin, const Report& report, const std::string& controller_psi);
 
 }  // namespace mcdatad::client

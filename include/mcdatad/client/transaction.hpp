@@ -5,7 +5,7 @@
 #include <string_view>
 
 #include "mcdatad/client/channel.hpp"
-#include "mcdatad/client/identifiers.hpp"
+#include "mcdatad/client/request.hpp"
 #include "mcdatad/sip/message.hpp"
 
 namespace mcdatad::client {
@@ -14,18 +14,6 @@ struct Timers {
     Millis t1 = 500;
     Millis t2 = 4000;
     Millis f = 32000;
-};
-
-// A request outside any dialog. Its URIs have passed `require_uri`.
-struct Request {
-    std::string method;
-    std::string uri;
-    std::string from;
-    std::string to;
-    std::string call_id = random_token();
-    std::uint32_t cseq = 1;
-    std::string headers;  // further lines, each ending in CRLF
-    std::string body;
 };
 
 // A non-INVITE client transaction (RFC 3261 17.1.2). Its owner does the receiving.

@@ -1,43 +1,12 @@
 #include <gtest/gtest.h>
 
-#include "mcdatad/client/listener.hpp"
+#include "fixtures.hpp"
 #include "mcdatad/client/output.hpp"
-#include "scripted_channel.hpp"
 
 namespace mcdatad::client {
 namespace {
 
 using namespace std::string_literals;
-using Times = std::vector<Millis>;
-using Lines = std::vector<std::string>;
-
-bool has(std::string_view text, std::string_view part) {
-    return text.find(part) != std::string_view::npos;
-}
-
-std::string replaced(std::string text, std::string_view from, std::string_view to) {
-    return text.replace(text.find(from), from.size(), to);
-}
-
-std::string response_to(const std::string& request, const std::string& status, const std::string& more = "") {
-    return "SIP/2.0 " + status + "\r\n" + more + request.substr(request.find("Via:"));
-}
-
-Sds group_sds() {
-    Sds sds;
-    sds.psi = "sip:mcdata@example.org";
-    sds.sender = "sip:1000@ims.example.org";
-    sds.target = "sip:crew@example.org";
-    sds.to_group = true;
-    sds.payloads = {{ContentType::text, "hi"}};
-    return sds;
-}
-
-std::string on_the_wire(const Sds& sds) {
-    ScriptedChannel channel;
-    const ClientTransaction transaction(channel, channel.peer, sds_request(sds), {});
-    return channel.sent.at(0).text;
-}
 
 TEST(ClientEncoding, DataPayload) {
     EXPECT_EQ(encode_data_payload({{ContentType::text, "hi"}, {ContentType::binary, ""}}),
@@ -76,12 +45,14 @@ TEST(ClientEncoding, Uuids) {
 }
 
 TEST(ClientRequest, UserTextCannotLeaveItsField) {
-    for (const auto field : {&Sds::psi, &Sds::sender, &Sds::target, &Sds::client_id}) {
+    Sds spoiled;
+    for (std::string* field :
+         {&spoiled.origin.psi, &spoiled.origin.identity, &spoiled.target, &spoiled.client_id}) {
         for (const std::string& bad : {"sip:a@b\r\nX: y"s, "sip:a>@b"s, "urn:a\"<b"s, "crew"s, "sip:a@b?x=y"s,
                                        "sip:" + std::string(600, 'a') + "@b"}) {
-            Sds sds = group_sds();
-            sds.*field = bad;
-            EXPECT_THROW(sds_request(sds), std::invalid_argument) << bad;
+            spoiled = group_sds();
+            *field = bad;
+            EXPECT_THROW(sds_request(spoiled), std::invalid_argument) << bad;
         }
     }
     for (const bool to_group : {true, false}) {
@@ -144,55 +115,18 @@ TEST_F(ClientTransactions, OnlyItsOwnResponseEndsIt) {
     const Answer answer = run();
     EXPECT_EQ(as_text(answer),
               "403 No\\x1b\n  warning       120 a, \"b\"\n  warning       \\xff\n  warning       odd\n");
-    EXPECT_TRUE(has(as_json(answer, {}),
+    EXPECT_TRUE(has(as_json(answer, codec::SdsSignalling{}),
                     R"("warnings":[{"code":120,"text":"a, \"b\""},{"code":null,"text":"\ufffd"})"));
 }
-
-class ClientListening : public testing::Test {
-protected:
-    ListenResult run(Millis timeout) {
-        settings.timeout = timeout;
-        return listen(channel, settings, events);
-    }
-
-    Lines first_lines() const {
-        Lines lines;
-        lines.reserve(channel.sent.size());
-        for (const auto& each : channel.sent) {
-            lines.push_back(each.text.substr(0, each.text.find('\r')));
-        }
-        return lines;
-    }
-
-    // A registrar that gives these answers in turn, and then 200.
-    void register_with(const std::vector<std::pair<std::string, std::string>>& answers) {
-        settings.registration = {"sip:1001@ims.example.org", channel.peer, 600, {}};
-        channel.on_send = [this, answers](const std::string& request) {
-            const std::size_t turn = channel.sent.size() - 1;
-            channel.arrive_in(0, turn < answers.size()
-                                     ? response_to(request, answers[turn].first, answers[turn].second)
-                                     : response_to(request, "200 OK"));
-        };
-    }
-
-    ScriptedChannel channel;
-    ListenSettings settings;
-    std::vector<Delivery> deliveries;
-    Lines problems;
-    int readied = 0;
-    ListenEvents events{
-        {[this](const Delivery& delivery) { deliveries.push_back(delivery); },
-         [this](const Endpoint&, std::string_view problem) { problems.emplace_back(problem); }},
-        [this] { ++readied; },
-        [] { return false; }};
-};
 
 TEST_F(ClientListening, RetransmissionsAreAbsorbedUntilTimerJ) {
     const std::string request = on_the_wire(group_sds());
     for (const Millis at : {0, 500, 31000, 33000}) {
         channel.arrive_in(at, request);
     }
-    EXPECT_EQ(run(40000).messages, 2);
+    EXPECT_EQ(run(40000).messages, 1);
+    ASSERT_EQ(notes.size(), 1);
+    EXPECT_TRUE(has(notes[0], "came again"));
     ASSERT_EQ(first_lines(), Lines(4, "SIP/2.0 200 OK"));
     EXPECT_EQ(channel.sent[1].text, channel.sent[0].text);
     EXPECT_EQ(channel.sent[0].to, channel.peer);
@@ -200,7 +134,7 @@ TEST_F(ClientListening, RetransmissionsAreAbsorbedUntilTimerJ) {
 }
 
 TEST_F(ClientListening, StopsAtItsCountAndAcknowledgesNothingMore) {
-    settings.count = 1;
+    settings.messages = 1;
     channel.arrive_in(1, on_the_wire(group_sds()));
     channel.arrive_in(1, on_the_wire(group_sds()));
     EXPECT_EQ(run(100).messages, 1);
@@ -226,13 +160,19 @@ TEST_F(ClientListening, BadRequestsAreRefusedAndReported) {
 }
 
 TEST_F(ClientListening, AFullTableRefusesRatherThanForgets) {
-    Inbox inbox(channel, events.inbox, 1);
+    InboxEvents inbox_events;
+    inbox_events.delivered = [this](const Delivery& delivery) {
+        deliveries.push_back(delivery);
+        return Verdict{200};
+    };
+    inbox_events.rejected = events.rejected;
+    Inbox inbox(channel, inbox_events, 1);
     const std::string first = on_the_wire(group_sds());
     for (const std::string& text : {first, on_the_wire(group_sds()), first}) {
         Scratch scratch(text.size());
         sip::Message message;
         const Fault fault = sip::parse_message(text, message, scratch);
-        inbox.serve(message, fault, channel.peer);
+        inbox.serve(message, fault, {channel.peer, text});
     }
     EXPECT_EQ(first_lines(),
               (Lines{"SIP/2.0 200 OK", "SIP/2.0 500 Too many messages to remember", "SIP/2.0 200 OK"}));
@@ -243,7 +183,7 @@ TEST_F(ClientListening, RefreshesHalfwayThroughWhatWasGrantedThenDeregisters) {
     register_with({{"200 OK", "m: <sip:1001@192.0.2.9>;expires=2, <sip:1001@192.0.2.2:4000>;expires=20\r\n"},
                    {"200 OK", "Expires: 8\r\n"}});
     const ListenResult result = run(20000);
-    EXPECT_FALSE(result.registration_failure || result.removal_failure);
+    EXPECT_FALSE(result.failure || !result.parting_failures.empty());
     EXPECT_EQ(readied, 1);
     ASSERT_EQ(channel.send_times(), (Times{0, 10000, 14000, 20000}));
     EXPECT_EQ(first_lines(), Lines(4, "REGISTER sip:ims.example.org SIP/2.0"));
@@ -253,15 +193,15 @@ TEST_F(ClientListening, RefreshesHalfwayThroughWhatWasGrantedThenDeregisters) {
 
 TEST_F(ClientListening, AsksOnceForALongerRegistration) {
     register_with({{"423 Brief", "Min-Expires: 900\r\n"}, {"423 Brief", "Min-Expires: 901\r\n"}});
-    EXPECT_EQ(run(1000).registration_failure.value().status, 423);
+    EXPECT_EQ(run(1000).failure.value().answer.status, 423);
     EXPECT_EQ(readied, 0);
     ASSERT_EQ(channel.sent.size(), 2);
     EXPECT_TRUE(has(channel.sent[1].text, "Expires: 900\r\n"));
 }
 
 TEST_F(ClientListening, ASilentRegistrarEndsIt) {
-    settings.registration = {"sip:1001@ims.example.org", channel.peer, 600, {}};
-    EXPECT_EQ(run(60000).registration_failure.value().reason, "timed out");
+    settings.agent.registration = {"sip:1001@ims.example.org", channel.peer, 600, {}};
+    EXPECT_EQ(run(60000).failure.value().answer.reason, "timed out");
     EXPECT_EQ(channel.now(), 32000);
 }
 
