@@ -4,9 +4,12 @@ import pytest
 
 pytest.register_assert_rewrite("lab")
 
+import live_site  # noqa: E402
 import shared_site  # noqa: E402
-from lab.bench import Lab  # noqa: E402
+from lab.bench import Lab, LoopbackLab  # noqa: E402
+from lab.live import Live  # noqa: E402
 from lab.network import is_real_root, leave_the_host  # noqa: E402
+from lab.traffic import workers  # noqa: E402
 
 
 def pytest_addoption(parser):
@@ -30,6 +33,13 @@ def lab(tmp_path):
         yield made
 
 
+@pytest.fixture
+def loopback(tmp_path):
+    """As `lab`, for a test to which the port does not matter."""
+    with LoopbackLab(tmp_path) as made:
+        yield made
+
+
 @pytest.fixture(scope="session")
 def shared_benches(private_namespaces, tmp_path_factory):
     """Returns the bench of a dialect, ready for a new test. Each is started once, on shared_site."""
@@ -46,3 +56,15 @@ def shared_benches(private_namespaces, tmp_path_factory):
 @pytest.fixture
 def bench(shared_benches):
     return shared_benches("classic")
+
+
+@pytest.fixture(scope="session")
+def shared_live(private_namespaces, tmp_path_factory):
+    with LoopbackLab(tmp_path_factory.mktemp("live")) as lab:
+        yield Live(lab, live_site.build(), cores=workers(2))
+
+
+@pytest.fixture
+def live(shared_live):
+    """A shared daemon on live_site, at which nobody has logged on."""
+    return shared_live.reset()

@@ -83,7 +83,7 @@ def with_attributes(count):
 
 LIMITS = {
     "header fields": (128, with_fields, 200),
-    "MIME parts": (16, with_parts, 202),
+    "MIME parts": (40, with_parts, 202),
     "XML depth": (16, with_depth, 202),
     "XML attributes": (16, with_attributes, 202),
 }

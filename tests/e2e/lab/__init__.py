@@ -7,4 +7,6 @@ frames    raw Ethernet and captures     decode   an independent reader of what c
 bench     all of these, wired up        warnings the refusals of the specification
 waiting   polling with a deadline       shipped  the configuration files in the tree
 topology  IPv6, routers and a trunk     traffic  many messages, and who got them
+tokens    an identity server            publish  log-on, affiliation and subscription requests
+reports   disposition notifications     live     a bench whose users come and go
 """

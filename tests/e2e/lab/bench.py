@@ -81,6 +81,9 @@ class Lab(contextlib.ExitStack):
     def __init__(self, folder: Path) -> None:
         super().__init__()
         self.folder = folder
+        self._add_first_hosts()
+
+    def _add_first_hosts(self) -> None:
         self.server = self.add_host("server")
         self.network = self.add_host("network")
         self.server.connect("wire0", self.network, "core0")
@@ -110,8 +113,14 @@ class Lab(contextlib.ExitStack):
     def start_daemon(self, site: Site | None = None, host: Namespace | None = None,
                      wrapper: Sequence[str] = (), **tables: Any) -> Daemon:
         """Starts a daemon and waits until it is ready. `tables` are as for `write_config`."""
+        return self.run_daemon(self.configure(site, **tables), host, wrapper)
+
+    def configure(self, site: Site | None = None, **tables: Any) -> Path:
         folder = Path(tempfile.mkdtemp(prefix="daemon-", dir=self.folder))
-        daemon = Daemon(host or self.server, write_config(folder, site or crew_site(), **tables), wrapper)
+        return write_config(folder, site or crew_site(), **tables)
+
+    def run_daemon(self, config: Path, host: Namespace | None = None, wrapper: Sequence[str] = ()) -> Daemon:
+        daemon = Daemon(host or self.server, config, wrapper)
         self.callback(daemon.stop)
         daemon.wait_for_log("ready on")
         return daemon
@@ -119,3 +128,18 @@ class Lab(contextlib.ExitStack):
     def start_bench(self, site: Site | None = None, **tables: Any) -> Bench:
         core, peer = self.socket(sip.CORE, 5060), self.socket(sip.PEER, 5060)
         return Bench(self, self.start_daemon(site, **tables), core, peer).reset()
+
+
+class LoopbackLab(Lab):
+    """One host whose loopback has every address of the lab. Its daemons use the kernel's sockets.
+
+    It is much quicker to set up, for tests to which the port does not matter.
+    """
+
+    def _add_first_hosts(self) -> None:
+        self.server = self.network = self.add_host("loopback")
+        self.server.run(f"ip address add {sip.SERVER}/24 dev lo")
+
+    def configure(self, site: Site | None = None, **tables: Any) -> Path:
+        port = {"device": "kernel", "addresses": [sip.SERVER]} | tables.pop("port", {})
+        return super().configure(site, port=port, **tables)

@@ -12,10 +12,11 @@ from lab.waiting import wait_for
 
 
 def response_to(request: Received, status: int, reason: str = "Lab") -> sip.Message:
+    to = request.header("To")
     return sip.Message(f"SIP/2.0 {status} {reason}", [
         *(("Via", value) for value in request.values("Via")),
         ("From", request.header("From")),
-        ("To", request.header("To") + ";tag=lab"),
+        ("To", to if ";tag=" in to else to + ";tag=lab"),
         ("Call-ID", request.header("Call-ID")),
         ("CSeq", request.header("CSeq")),
         ("Content-Length", "{length}"),
@@ -37,6 +38,7 @@ class SipSocket:
                  server: tuple[str, int] = (sip.SERVER, 5060)) -> None:
         self.server = server
         self.answer: Callable[[Received], sip.Message | None] = accept
+        self.on_response: Callable[[Received], None] = lambda response: None
         self.requests: list[Received] = []  # retransmissions too
         self.responses: list[Received] = []
         self._faults: list[Exception] = []
@@ -77,6 +79,13 @@ class SipSocket:
         response = self.ask(marker)
         assert (response.status, response.values("Call-ID")) == (200, [marker.get("Call-ID")]), response.raw
 
+    def catch_up(self) -> None:
+        """Waits until all that has reached the socket is dealt with. It needs no daemon."""
+        seen, marker = len(self.responses), bytes(accept(Received(bytes(sip.request("OPTIONS")))))
+        self._socket.sendto(marker, self._socket.getsockname())
+        wait_for(lambda: any(each.raw == marker for each in self.responses[seen:]), "the socket's own marker")
+        self._raise_faults()
+
     def copies(self, after: int = 0) -> list[Received]:
         """The requests beyond the first `after`, less retransmissions."""
         self._raise_faults()
@@ -104,6 +113,7 @@ class SipSocket:
     def _take(self, message: Received) -> None:
         if message.is_response:
             self.responses.append(message)
+            self.on_response(message)
             return
         is_probe = message.method == "OPTIONS"
         if not is_probe:

@@ -32,7 +32,8 @@ def _defaults() -> dict[str, dict[str, Any]]:
         "mcdata": {"originating_psi": sip.ORIGINATING_PSI, "controlling_psi": sip.CONTROLLING_PSI,
                    "terminating_psi": sip.TERMINATING_PSI, "site": "site"},
         "timers": {"drain": "1s"},
-        "limits": {"remembered_requests": 65536, "messages": 1024, "copies": 8192},
+        "limits": {"remembered_requests": 65536, "messages": 1024, "copies": 8192,
+                   "correlations": 4096, "original_bytes": 1 << 20, "aggregates": 64},
     }
 
 
@@ -62,6 +63,8 @@ class Daemon:
     """A running mcdatad. `stop` fails the test unless it exits cleanly."""
 
     def __init__(self, host: Namespace, config: Path, wrapper: Sequence[str] = ()) -> None:
+        self.config = config
+        self._killed = False
         self._log = config.with_suffix(".log")
         self._baseline: dict[str, int] = {}
         reports = config.with_suffix(".jsonl")
@@ -114,6 +117,12 @@ class Daemon:
         counted = self.counted()
         assert {name: counted[name] for name in moves} == moves
 
+    def wait_for_levels(self, **levels: int) -> None:
+        """Waits until these counters, which may rise and fall, have exactly these values."""
+        def now() -> dict[str, int]:
+            return {name: value for name, value in self.counters().items() if name in levels}
+        wait_for(lambda: now() == levels, lambda: f"{levels}, not {now()}")
+
     def wait_until_idle(self) -> None:
         def idle() -> bool:
             counters = self.counters()
@@ -125,8 +134,17 @@ class Daemon:
         self.process.wait(PATIENCE)
         return dict(json.loads(self._reports.readlines()[-1])["counters"])
 
+    def kill(self) -> None:
+        """A crash, at once."""
+        self._assert_running()
+        self._killed = True
+        self.process.kill()
+        self.process.wait()
+
     def stop(self) -> None:
         self._reports.close()
+        if self._killed:
+            return
         self.process.terminate()
         try:
             self.process.wait(PATIENCE)

@@ -10,8 +10,38 @@ from xml.etree import ElementTree
 
 from lab.mcdata import INFO, INFO_NAMESPACE, PAYLOAD, SIGNALLING
 
+PIDF = "application/pidf+xml"
+PIDF_NAMESPACE = "urn:ietf:params:xml:ns:pidf"
+AFFILIATION_NAMESPACE = "urn:3gpp:ns:mcdataPresInfo:1.0"
+
 LONG_NAMES = {"v": "via", "f": "from", "t": "to", "i": "call-id", "l": "content-length", "c": "content-type",
               "a": "accept-contact", "j": "reject-contact"}
+
+
+class Presence:
+    """A PIDF document with the extension of TS 24.282 8.4.1."""
+
+    def __init__(self, document: bytes) -> None:
+        spaces = {"": PIDF_NAMESPACE, "pi": AFFILIATION_NAMESPACE}
+        root = ElementTree.fromstring(document)
+        assert root.tag == f"{{{PIDF_NAMESPACE}}}presence", document
+        self.entity = root.attrib["entity"]
+        self.p_id = root.findtext("pi:p-id", None, spaces)
+        # The attributes of each affiliation, by the ID of its tuple. A tuple with none is left out.
+        self.tuples = {each.attrib["id"]: [affiliation.attrib for affiliation in found]
+                       for each in root.findall("tuple", spaces)
+                       if (found := each.findall("status/pi:affiliation", spaces))}
+
+    @property
+    def statuses(self) -> dict[tuple[str, str], str]:
+        """Of a per-user document, by client ID and group."""
+        return {(client, each["group"]): each["status"]
+                for client, affiliations in self.tuples.items() for each in affiliations}
+
+    @property
+    def clients(self) -> dict[str, list[str]]:
+        """Of a per-group document, by user."""
+        return {user: sorted(each["client"] for each in found) for user, found in self.tuples.items()}
 
 
 class Received:
@@ -52,6 +82,10 @@ class Received:
         joined = ",".join(self.values(name))
         return [item.strip() for item in re.findall(r'(?:"(?:\\.|[^"\\])*"|<[^>]*>|[^,])+', joined)]
 
+    def address(self, name: str) -> str:
+        """The URI in a header such as To or Contact."""
+        return self.header(name).partition("<")[2].partition(">")[0]
+
     @property
     def branch(self) -> str:
         found = re.search(r";\s*branch\s*=\s*([^;\s]+)", self.list_items("Via")[0])
@@ -79,8 +113,11 @@ class Received:
         return [(part.get_content_type(), part.get_payload(decode=True))
                 for part in entity.walk() if not part.is_multipart()]
 
+    def all_parts(self, content_type: str) -> list[bytes]:
+        return [content for kind, content in self.parts if kind == content_type]
+
     def part(self, content_type: str) -> bytes:
-        found = [content for kind, content in self.parts if kind == content_type]
+        found = self.all_parts(content_type)
         assert len(found) == 1, f"expected one {content_type} part: {self.raw!r}"
         return found[0]
 
@@ -98,6 +135,10 @@ class Received:
                  for child in parameters}
         assert len(found) == len(parameters), f"an element is repeated: {self.raw!r}"
         return found
+
+    @cached_property
+    def presence(self) -> Presence:
+        return Presence(self.part(PIDF))
 
     @property
     def message_id(self) -> uuid.UUID:

@@ -34,12 +34,12 @@ def wrapped(name: str, value: str, wrapper: str = "mcdataURI") -> str:
     return f'<{name} type="Normal"><{wrapper}>{escape(value)}</{wrapper}></{name}>'
 
 
-def info(request_type: str, target: str = "", caller: str = "", group: str = "", client_id: str = "",
+def info(request_type: str = "", target: str = "", caller: str = "", group: str = "", client_id: str = "",
          before: str = "", after: str = "") -> Part:
     """`before` and `after` are XML for the two ends of mcdata-Params."""
     elements = [
         before,
-        f"<request-type>{request_type}</request-type>",
+        request_type and f"<request-type>{request_type}</request-type>",
         target and wrapped("mcdata-request-uri", target),
         caller and wrapped("mcdata-calling-user-id", caller),
         group and wrapped("mcdata-calling-group-id", group),

@@ -9,6 +9,7 @@ SERVER = "192.0.2.1"
 CORE = "192.0.2.2"  # trusted, and the next hop
 PEER = "192.0.2.3"  # may address the controlling and terminating functions
 STRANGER = "192.0.2.4"  # in neither list
+CONTROLLER = "192.0.2.5"  # a second daemon
 SERVER6 = "2001:db8::1"
 CORE6 = "2001:db8::2"
 
@@ -49,6 +50,14 @@ class Message:
         self.headers = [header for header in self.headers if header[0] != name]
         self.headers[place:place] = [(name, value) for value in values]
         return self
+
+    def carry(self, *parts: "Part", boundary: str = BOUNDARY) -> "Message":
+        """Replaces the body. Only several parts make a multipart (TS 24.282 6.4)."""
+        if len(parts) > 1:
+            self.body = multipart(parts, boundary)
+            return self.set("Content-Type", f"multipart/mixed;boundary={boundary}")
+        self.body = b"".join(part.content for part in parts)
+        return self.set("Content-Type", *(part.content_type for part in parts))
 
 
 @dataclass

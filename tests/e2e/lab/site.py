@@ -65,18 +65,39 @@ class Profile:
     writes_to: Sequence[str] = ()
     hears_from: Sequence[str] = ()
     hears_anyone: bool | None = None
+    max_affiliations: int | None = None
+    implicit_groups: Sequence[str] = ()
+    max_authorisations: int | None = None
+    affiliates_others: bool | None = None
+    watches_others: bool | None = None
+    index: int = 1
+    enabled: bool = True
+    preselected: bool = False
 
     def xml(self, user: str) -> str:
         anyone = _element("allow-one-to-one-communication-from-any-user", self.hears_anyone)
+        implicit = "".join(f"<entry><uri-entry>{escape(uri(group))}</uri-entry></entry>"
+                           for group in self.implicit_groups)
+        actions = (_element("allow-transmit-data", self.may_transmit)
+                   + _element("allow-request-affiliated-groups", self.watches_others)
+                   + _element("allow-request-to-affiliate-other-users", self.affiliates_others))
         return f"""<mcdata-user-profile xmlns="urn:3gpp:ns:mcdata:user-profile:1.0" {POLICY}
-    XUI-URI={quoteattr(uri(user))} user-profile-index="1">
-  <Status>true</Status>
+    XUI-URI={quoteattr(uri(user))} user-profile-index="{self.index}">
+  {_element("Status", self.enabled)}
+  {"<Pre-selected-indication/>" if self.preselected else ""}
   <Common>
     <TxRxControl>{_element("MaxData1To1", self.max_bytes)}</TxRxControl>
     {_user_list("One-to-One-Communication", self.writes_to)}
   </Common>
-  <OnNetwork><anyExt>{_user_list("IncomingOne-to-OneCommunicationList", self.hears_from)}</anyExt></OnNetwork>
-  {_ruleset(_element("allow-transmit-data", self.may_transmit) + f"<anyExt>{anyone}</anyExt>")}
+  <OnNetwork>
+    {_element("MaxAffiliationsN2", self.max_affiliations)}
+    {implicit and f"<ImplicitAffiliations>{implicit}</ImplicitAffiliations>"}
+    <anyExt>
+      {_user_list("IncomingOne-to-OneCommunicationList", self.hears_from)}
+      {_element("user-max-simultaneous-authorizations", self.max_authorisations)}
+    </anyExt>
+  </OnNetwork>
+  {_ruleset(actions + f"<anyExt>{anyone}</anyExt>")}
 </mcdata-user-profile>
 """
 
@@ -120,8 +141,10 @@ class Site:
 
     max_signalling_bytes: int | None = 60000
     max_one_to_one_bytes: int | None = None
+    max_authorisations: int | None = None
     clients: dict[str, list[Client]] = field(default_factory=dict)
     profiles: dict[str, Profile] = field(default_factory=dict)
+    further_profiles: list[tuple[str, Profile]] = field(default_factory=list)
     groups: dict[str, Group] = field(default_factory=dict)
 
     def add_user(self, name: str, clients: int = 1, **profile: Any) -> None:
@@ -137,6 +160,8 @@ class Site:
     def write(self, folder: Path) -> None:
         documents = {"service-config.xml": self._service_xml(), "profiles/default.xml": Profile().xml("any")}
         documents |= {f"profiles/{name}.xml": profile.xml(name) for name, profile in self.profiles.items()}
+        documents |= {f"profiles/{name}-{profile.index}.xml": profile.xml(name)
+                      for name, profile in self.further_profiles}
         documents |= {f"groups/{name}.xml": group.xml(name) for name, group in self.groups.items()}
         for name, text in documents.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -160,7 +185,9 @@ class Site:
   <service-configuration-params domain="example.org"><on-network><tx-and-rx-control>
     {_element("max-data-size-sds-bytes", self.max_one_to_one_bytes)}
     {_element("max-payload-size-sds-cplane-bytes", self.max_signalling_bytes)}
-  </tx-and-rx-control></on-network></service-configuration-params>
+  </tx-and-rx-control>
+  <anyExt>{_element("max-simultaneous-authorizations", self.max_authorisations)}</anyExt>
+  </on-network></service-configuration-params>
 </service-configuration-info>
 """
 

@@ -3,6 +3,7 @@
 _TOO_MUCH = "due to exceeding the maximum amount of data that can be sent in a single request"
 
 _WARNINGS = {
+    101: (403, "service authorisation failed"),
     113: (404, "group document does not exist"),
     115: (403, "group is disabled"),
     116: (403, "user is not part of the MCData group"),
@@ -10,6 +11,7 @@ _WARNINGS = {
     140: (403, "unable to decrypt XML content"),
     141: (404, "user unknown to the participating function"),
     142: (404, "unable to determine the controlling function"),
+    145: (403, "unable to determine called party"),
     167: (403, "call is not allowed on the preconfigured group"),
     198: (403, "no users are affiliated to this group"),
     199: (403, "expected MIME bodies not in the request"),
@@ -21,8 +23,10 @@ _WARNINGS = {
     206: (403, "short data service not allowed for this group"),
     207: (488, "SDS services not supported for this group"),
     208: (403, f"user not authorised for MCData communications on this group identity {_TOO_MUCH}"),
+    216: (403, "unable to correlate the disposition notification"),
     217: (403, "user not authorised for SDS communications on this group identity due to message size"),
     218: (403, "user not authorised for one-to-one SDS communications due to message size"),
+    228: (486, "maximum number of service authorizations reached"),
     229: (403, "one-to-one MCData communication not authorised to the targeted user"),
     230: (403, "one-to-one MCData communication not authorised from this originating user"),
 }
