@@ -4,7 +4,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+from .churn import measure_churn
 from .daemon import measure_daemon, measure_memory, measure_overload
+from .durable import measure_durable, measure_restart
 from .floor import measure_floor
 from .generator import Setup
 from .kamailio import measure_kamailio
@@ -47,6 +49,15 @@ def measure_on_path(setup: Setup, earlier: list[Json]) -> list[Json]:
     if kind == "overload":
         peak = sound_row(earlier, f"memif-{members}") or measure_daemon(setup, times.warm_up)
         return [measure_overload(setup, peak) if peak["sound"] else peak]
+    if kind == "durable":
+        return [measure_durable(setup)]
+    if kind == "restart":
+        filled = sound_row(earlier, f"durable-{members}") or measure_durable(setup)
+        return [measure_restart(setup, filled) if filled["sound"] else filled]
+    if kind == "churn":
+        return [measure_churn(setup)]
+    if kind == "reports":
+        return [measure_daemon(setup, times.warm_up)]
     if isinstance(setup.path, Memif):
         return measure_beside_floor(setup, setup.path)
     peer = sound_row(earlier, f"kamailio-{members}") if isinstance(setup.path, Veth) else None

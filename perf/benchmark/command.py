@@ -15,7 +15,8 @@ from . import report, second_host
 from .cases import measure
 from .chart import chart
 from .paths import CORE_ADDRESS, SERVER_ADDRESS, Nic
-from .plan import FULL_RUN, FULL_TIMES, QUICK_FLOOR_CASE, QUICK_RUN, QUICK_TIMES, Case, Conditions, case_of
+from .plan import (FULL_RUN, FULL_TIMES, QUICK_FLOOR_CASE, QUICK_RUN, QUICK_TIMES, STATEFUL_KINDS, Case,
+                   Conditions, case_of)
 from .programs import ROOT, BenchmarkError, Json, build
 from .ratios import ratios
 from .site import LARGEST_TEXT, MOST_GROUPS, MOST_USERS
@@ -35,10 +36,14 @@ A case is KIND-RECIPIENTS, such as memif-25; 1 recipient is one-to-one. A kind a
   kernel      mcdatad on kernel UDP sockets, over loopback
   tcp         the same over TCP
   overload    twice the memif peak, then half of it
-  memory      resident memory for each remembered request"""
+  memory      resident memory for each remembered request
+  durable     every user logs on by token and affiliates, with the state on disk
+  restart     from exec to the first delivery, with that state
+  churn       memif, in windows with and without affiliation changes
+  reports     memif, with a delivery report for every copy"""
 TIME_HELP = {
     "warm_up": "before the daemon's windows",
-    "short_warm_up": "before Kamailio's, and before an overload",
+    "short_warm_up": "before Kamailio's, and before overload or churn",
     "seconds": "one window",
     "floor_seconds": "one run of the floor; 0 for none",
     "trial_seconds": "one try of a number of outstanding deliveries for Kamailio",
@@ -95,6 +100,10 @@ def parse_options() -> argparse.Namespace:
         help=f"how many to take the median of ({FULL_TIMES.windows}; quick {QUICK_TIMES.windows})")
     add("--remembered", type=whole(1024, 1 << 27), default=1 << 21, metavar="N",
         help="requests in the larger table of the memory case (%(default)s)")
+    add("--changes", type=whole(1, 1_000_000), default=2100, metavar="N",
+        help="affiliation changes offered a second in the churn case, a little above its bar (%(default)s)")
+    add("--state", type=Path, default=BUILD, metavar="DIR",
+        help="a folder on the disk to measure, below which databases are kept for the run (the build folder)")
     add("--settle", type=amount, default=2.0, metavar="SECONDS",
         help="how long a copy may come after the window (%(default)s)")
     add("--rate", type=amount, default=0.0, help="requests a second in an open loop (a closed loop)")
@@ -128,7 +137,7 @@ def cases_of(options: argparse.Namespace) -> list[Case]:
             for kind, recipients in sorted(chosen, key=lambda case: (list(FULL_RUN).index(case[0]), case[1]))]
 
 
-def conditions_of(options: argparse.Namespace, case: Case) -> Conditions:
+def conditions_of(options: argparse.Namespace, case: Case, state: Path) -> Conditions:
     given = {name: value for name in (*TIME_HELP, "windows") if (value := getattr(options, name)) is not None}
     if options.quick and case.name != QUICK_FLOOR_CASE:
         given.setdefault("floor_seconds", 0)
@@ -137,7 +146,8 @@ def conditions_of(options: argparse.Namespace, case: Case) -> Conditions:
         times=dataclasses.replace(QUICK_TIMES if options.quick else FULL_TIMES, **given),
         settle=options.settle, rate=options.rate, outstanding=options.outstanding, window=options.window,
         ring=options.ring, veth_generator=options.veth_generator,
-        sample_every=options.sample_every, remembered=options.remembered)
+        sample_every=options.sample_every, remembered=options.remembered, changes=options.changes,
+        state=state)
 
 
 def measure_all(options: argparse.Namespace) -> list[Json]:
@@ -146,10 +156,13 @@ def measure_all(options: argparse.Namespace) -> list[Json]:
         build(BUILD)
     print(report.header(), flush=True)
     rows: list[Json] = []
-    with tempfile.TemporaryDirectory(prefix="mcdatad-sites-") as scratch:
+    cases = cases_of(options)
+    state_parent = options.state.resolve() if any(case.kind in STATEFUL_KINDS for case in cases) else None
+    with (tempfile.TemporaryDirectory(prefix="mcdatad-sites-") as scratch,
+          tempfile.TemporaryDirectory(prefix="mcdatad-state-", dir=state_parent) as state):
         sites = (options.sites or Path(scratch)).resolve()
-        for case in cases_of(options):
-            for row in measure(case, conditions_of(options, case), sites, rows):
+        for case in cases:
+            for row in measure(case, conditions_of(options, case, Path(state)), sites, rows):
                 rows.append(row)
                 print(report.lines(row), flush=True)
             # After every case, so that a run that is cut short keeps what it has measured.
@@ -171,7 +184,8 @@ def run(options: argparse.Namespace) -> bool:
     if options.prepare:
         path = Nic(options.device, *map(str, options.addresses))
         for case in cases_of(options):
-            print(second_host.prepare(case, path, conditions_of(options, case), options.prepare))
+            conditions = conditions_of(options, case, options.state)
+            print(second_host.prepare(case, path, conditions, options.prepare))
         return True
     rows = show_earlier(options.results) if options.results else measure_all(options)
     print(report.warm_up_note(rows), report.ratio_table(ratios(rows)), sep="\n")

@@ -2,13 +2,14 @@
 
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .daemon_config import USUAL_LIMITS, ample_limits, daemon_config
 from .generator import Generator, Setup, cost_figures, failures_of, summary, totals_of
 from .plan import TIMER_J_SECONDS
 from .programs import DAEMON, Json, Program
+from .site import PSIS
 
 # How much room for remembered requests an operator would leave above the peak.
 HEADROOM = 1.25
@@ -18,10 +19,11 @@ SMALLER_TABLE_DIVISOR = 16
 class LoadedDaemon:
     """A running daemon and the generator that faces it."""
 
-    def __init__(self, program: Program, generator: Generator, settle: float) -> None:
+    def __init__(self, program: Program, generator: Generator, settle: float, ready_seconds: float) -> None:
         self.program = program
         self.generator = generator
         self._settle = settle
+        self.ready_seconds = ready_seconds
 
     def counters(self) -> Json:
         """Once the daemon has taken the generator's last answers."""
@@ -37,14 +39,24 @@ def moved(counters: Json) -> Json:
     return {name: value for name, value in counters.items() if value}
 
 
+def answers_missed(counters: Json, totals: Json) -> list[str]:
+    """The daemon takes only a well-formed 200 as a delivery, so this checks the generator's answers."""
+    seen = counters["copies_delivered"]
+    sent = sum(totals.get(name, 0) for name in ("delivered", "reports_delivered", "visitor_copies"))
+    return [] if seen == sent else [f"the daemon saw {seen} of {sent} answers"]
+
+
 @contextmanager
-def loaded_daemon(setup: Setup, limits: Json) -> Iterator[LoadedDaemon]:
+def loaded_daemon(setup: Setup, limits: Json, more_tables: Json | None = None,
+                  generator_options: Sequence[object] = ()) -> Iterator[LoadedDaemon]:
     config = setup.folder / "mcdatad.toml"
-    config.write_text(daemon_config(setup.case, setup.site, setup.path, setup.conditions, limits))
+    config.write_text(
+        daemon_config(setup.case, setup.site, setup.path, setup.conditions, limits, more_tables))
     with Program("mcdatad", [setup.conditions.build / DAEMON, "--config", config], setup.folder) as program:
         program.await_ready()
-        with Generator(setup) as generator:
-            yield LoadedDaemon(program, generator, setup.conditions.settle)
+        ready_seconds = time.monotonic() - program.started_at
+        with Generator(setup, *generator_options) as generator:
+            yield LoadedDaemon(program, generator, setup.conditions.settle, ready_seconds)
             generator.stop_polling()
             program.stop()
 
@@ -53,7 +65,8 @@ def measure_daemon(setup: Setup, warm_up_seconds: float, peer_rate: float | None
     """Several windows from one daemon, then latency at half its peak and at half of `peer_rate`."""
     conditions, times = setup.conditions, setup.conditions.times
     seconds = warm_up_seconds + times.windows * times.seconds + times.latency_seconds
-    with loaded_daemon(setup, ample_limits(setup.case, conditions, seconds)) as daemon:
+    options = ["--reports", PSIS["controlling_psi"]] if setup.case.kind == "reports" else []
+    with loaded_daemon(setup, ample_limits(setup.case, conditions, seconds), None, options) as daemon:
         warm_up = daemon.generator.offer(warm_up_seconds, conditions.rate)
         before = daemon.counters()
         windows = [daemon.generator.offer(times.seconds, conditions.rate) for _ in range(times.windows)]
@@ -64,9 +77,7 @@ def measure_daemon(setup: Setup, warm_up_seconds: float, peer_rate: float | None
             if rate and times.latency_seconds and not failures:
                 figures[name] = daemon.generator.latency(rate / 2)
 
-    # The daemon takes only a well-formed 200 as a delivery, so this checks the generator's answers.
-    if not failures and counters["copies_delivered"] != figures["delivered"]:
-        failures.append(f"the daemon saw {counters['copies_delivered']} of {figures['delivered']} answers")
+    failures = failures or answers_missed(counters, figures)
     cycles = counters["worker_busy_cycles"] - before["worker_busy_cycles"]
     figures |= {**cost_figures(cycles, windows), "counters": moved(counters)}
     return setup.row("mcdatad", figures, failures)

@@ -21,9 +21,13 @@ def ample_limits(case: Case, conditions: Conditions, seconds: float) -> Json:
     recipients = case.site.recipients
     rate = min(MOST_REQUESTS_PER_SECOND, MOST_DELIVERIES_PER_SECOND // recipients)
     under_way = conditions.outstanding + 2 * recipients
+    messages = under_way // recipients
+    if case.kind == "reports":
+        # Each report is a request to remember, and a message with one copy.
+        rate, messages = MOST_REQUESTS_PER_SECOND, messages + under_way
     needed = {
         "remembered_requests": int(rate * min(seconds, TIMER_J_SECONDS + 1)),
-        "messages": 2 * under_way // recipients,
+        "messages": min(2 * messages, 1 << 22),
         "copies": min(4 * under_way, 1 << 22),
         "backlog": min(2 * under_way, 1 << 22),
         "sender_rate": 4 * rate // case.site.senders,
@@ -39,7 +43,8 @@ def toml_value(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def daemon_config(case: Case, site: Path, path: NetworkPath, conditions: Conditions, limits: Json) -> str:
+def daemon_config(case: Case, site: Path, path: NetworkPath, conditions: Conditions, limits: Json,
+                  more_tables: Json | None = None) -> str:
     control = conditions.server_cpu if path.confines_server else conditions.generator_cpu
     next_hop = f"sip:{path.core_address}:{SIP_PORT};transport={path.transport}"
     tables: dict[str, Json] = {
@@ -51,6 +56,7 @@ def daemon_config(case: Case, site: Path, path: NetworkPath, conditions: Conditi
         # The generator has stopped answering by the time the daemon stops.
         "timers": {"drain": "0s"},
         "limits": limits,
+        **(more_tables or {}),
     }
     return "".join(f"[{name}]\n" + "".join(f"{key} = {toml_value(value)}\n" for key, value in table.items())
                    for name, table in tables.items())

@@ -9,9 +9,17 @@ from .paths import UNFRAGMENTED_BYTES, NetworkPath, wire_bytes
 from .plan import USUAL_TEXT_BYTES, Case, Conditions
 from .programs import GENERATOR, START_SECONDS, Json, Program
 
-FAILURE_COUNTS = ("lost", "misdirected", "late", "rejected", "unanswered", "faults")
+# The generator gives the counts of reports and publishes only if it can send them.
+FAILURE_COUNTS = ("lost", "misdirected", "late", "rejected", "unanswered", "faults",
+                  "reports_lost", "reports_misdirected", "reports_late", "reports_refused",
+                  "reports_unanswered", "publishes_refused", "publishes_unanswered")
 COUNTS = (*FAILURE_COUNTS, "requests", "accepted", "refused", "delivered", "accepted_but_lost", "duplicate",
-          "verified")
+          "verified", "reports_sent", "reports_accepted", "reports_delivered", "reports_duplicate",
+          "publishes_sent", "publishes_accepted", "visitor_copies")
+# Enough for the store to commit many changes together.
+PUBLISHES_OUTSTANDING = 256
+# A run of publishes that is slower than this is given up.
+LEAST_PUBLISHES_PER_SECOND = 100
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class Setup:
 
 
 class Generator:
-    def __init__(self, setup: Setup, *options: str) -> None:
+    def __init__(self, setup: Setup, *options: object) -> None:
         self._setup = setup
         conditions = setup.conditions
         self._program = Program("generator", [
@@ -49,13 +57,22 @@ class Generator:
     def __exit__(self, *_: object) -> None:
         self._program.__exit__()
 
-    def offer(self, seconds: float, rate: float = 0, outstanding: int | None = None) -> Json:
+    def _step(self, line: str, seconds: float) -> Json:
+        self._program.tell(line)
+        result = self._program.await_result(START_SECONDS + seconds + self._setup.conditions.settle)
+        before, self._totals = self._totals, {name: result[name] for name in COUNTS if name in result}
+        return {**result, **{name: total - before[name] for name, total in self._totals.items()}}
+
+    def offer(self, seconds: float, rate: float = 0, outstanding: int | None = None,
+              changes: float = 0) -> Json:
         """One window, with counts that are its own and include what was under way at its end."""
-        conditions = self._setup.conditions
-        self._program.tell(f"{seconds} {rate} {outstanding or conditions.outstanding}")
-        result = self._program.await_result(START_SECONDS + seconds + conditions.settle)
-        before, self._totals = self._totals, {name: result[name] for name in COUNTS}
-        return {**result, **{name: result[name] - before[name] for name in COUNTS}, "asked_rate": rate}
+        line = f"{seconds} {rate} {outstanding or self._setup.conditions.outstanding} {changes}"
+        return {**self._step(line, seconds), "asked_rate": rate}
+
+    def publish(self, verb: str, users: range) -> Json:
+        """A PUBLISH from each user, in a closed loop. `verb` is log-on or affiliate."""
+        return self._step(f"{verb} {users.start} {len(users)} {PUBLISHES_OUTSTANDING}",
+                          len(users) / LEAST_PUBLISHES_PER_SECOND)
 
     def latency(self, rate: float) -> Json:
         """From a request's time in an open loop's timetable to its last copy."""
@@ -75,12 +92,14 @@ class Generator:
 
 
 def totals_of(windows: Sequence[Json]) -> Json:
-    return {name: sum(window[name] for window in windows) for name in COUNTS}
+    return {name: sum(window[name] for window in windows) for name in COUNTS if name in windows[0]}
 
 
 def failures_of(windows: Sequence[Json], counts: Sequence[str] = FAILURE_COUNTS) -> list[str]:
     totals = totals_of(windows)
-    failures = [f"{name}: {totals[name]}" for name in counts if totals[name]]
+    failures = [f"{name}: {totals[name]}" for name in counts if totals.get(name)]
+    failures += [f"the first of the {kind} to be refused got {windows[-1][f'{kind}_first_refusal']}"
+                 for kind in ("reports", "publishes") if totals.get(f"{kind}_refused")]
     return failures + ([windows[-1]["first_fault"]] if totals["faults"] else [])
 
 

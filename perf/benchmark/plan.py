@@ -11,7 +11,7 @@ MANY_USERS_FACTOR = 10
 TIMER_J_SECONDS = 32
 
 # A case is named KIND-RECIPIENTS. These are the kinds, with the recipients of a full run, in running order:
-# veth needs Kamailio's peak, and overload that of memif.
+# veth needs Kamailio's peak, overload that of memif, and restart the database that durable leaves.
 FULL_RUN = {
     "memif": (1, 10, 25, 100, 1000, 10_000),
     "fragmented": (100,),
@@ -23,7 +23,13 @@ FULL_RUN = {
     "tcp": (25,),
     "overload": (25,),
     "memory": (1,),
+    "durable": (25,),
+    "restart": (25,),
+    "churn": (100,),
+    "reports": (25,),
 }
+# The kinds that keep a database.
+STATEFUL_KINDS = ("durable", "restart", "churn")
 QUICK_RUN = {"memif": (1, 25, 100), "kamailio": (1, 25), "veth": (25,)}
 # A quick run measures the floor only where a ratio needs it.
 QUICK_FLOOR_CASE = "memif-100"
@@ -43,8 +49,10 @@ class Case:
 def case_of(kind: str, recipients: int, users: int, groups: int | None, text_bytes: int | None) -> Case:
     if kind == "many_users":
         users = min(MANY_USERS_FACTOR * users, MOST_USERS)
-    return Case(kind, Site(users, groups or usual_groups(recipients), recipients),
-                text_bytes or (FRAGMENTED_TEXT_BYTES if kind == "fragmented" else USUAL_TEXT_BYTES))
+    site = Site(users, groups or usual_groups(recipients), recipients,
+                provisioned=kind not in ("durable", "restart"), visitors=kind == "churn")
+    usual_text = FRAGMENTED_TEXT_BYTES if kind == "fragmented" else USUAL_TEXT_BYTES
+    return Case(kind, site, text_bytes or usual_text)
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ class Times:
     """In seconds, but for `windows`. A time of 0 leaves its measurement out."""
 
     warm_up: float
-    short_warm_up: float  # for Kamailio, which keeps a transaction for one second, and before an overload
+    short_warm_up: float  # for Kamailio, whose transactions last a second, and before overload or churn
     seconds: float  # one window
     windows: int
     floor_seconds: float  # one window of the floor
@@ -82,3 +90,5 @@ class Conditions:
     veth_generator: str  # the generator's driver on the veth
     sample_every: int
     remembered: int  # the larger table of the memory case
+    changes: float  # affiliation changes offered a second in the churn case
+    state: Path  # a folder for databases, which lasts for the whole run

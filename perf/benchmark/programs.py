@@ -36,10 +36,16 @@ def build(folder: Path) -> None:
             raise BenchmarkError(f"{done.stdout}\nthe build failed; scripts/test installs what it needs")
 
 
-def run_command(command: str) -> None:
-    done = subprocess.run(command.split(), capture_output=True, text=True)
+def output_of(*arguments: object) -> str:
+    words = [str(argument) for argument in arguments]
+    done = subprocess.run(words, capture_output=True, text=True)
     if done.returncode != 0:
-        raise BenchmarkError(f"{command}: {done.stderr.strip()}")
+        raise BenchmarkError(f"{' '.join(words)}: {done.stderr.strip()}")
+    return done.stdout
+
+
+def run_command(command: str) -> None:
+    output_of(*command.split())
 
 
 class Program:
@@ -49,6 +55,7 @@ class Program:
         self._name = name
         self._log = folder / f"{name}.log"
         self._unread = b""
+        self.started_at = time.monotonic()
         with self._log.open("w") as log:
             # DPDK keeps its files in RUNTIME_DIRECTORY. Kamailio's children end with their process group.
             self._process = subprocess.Popen(
@@ -108,6 +115,14 @@ class Program:
         pid = self._process.pid
         family = [pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
         return sum(int(Path(f"/proc/{each}/schedstat").read_text().split()[0]) for each in family) / 1e9
+
+    def thread_seconds(self, name: str) -> tuple[float, float]:
+        """How long the thread of that name has run, and how long it has waited for its CPU."""
+        for thread in Path(f"/proc/{self._process.pid}/task").iterdir():
+            if (thread / "comm").read_text().strip() == name:
+                running, waiting, _ = map(int, (thread / "schedstat").read_text().split())
+                return running / 1e9, waiting / 1e9
+        raise self._failure(f"start a thread named {name}")
 
     def _status_within(self, seconds: float) -> int | None:
         with contextlib.suppress(subprocess.TimeoutExpired):

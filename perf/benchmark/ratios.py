@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from .programs import Json
 
+# Nothing written to these is durable.
+MEMORY_FILE_SYSTEMS = ("tmpfs", "ramfs")
+
 
 @dataclass(frozen=True)
 class Ratio:
@@ -36,6 +39,33 @@ def bytes_per_user(rows: list[Json]) -> float | None:
     if not few or not many:
         return None
     return quotient(many["resident_bytes"] - few["resident_bytes"], many["users"] - few["users"])
+
+
+def live_user_ratios(rows: list[Json]) -> list[Ratio]:
+    def on_disk(case: str) -> Json:
+        row = sound_row(rows, case)
+        return row if row and row["file_system"] not in MEMORY_FILE_SYSTEMS else {}
+
+    durable, churn, restart = map(on_disk, ("durable-25", "churn-100", "restart-25"))
+    reports: Json = next((row for row in rows if row["case"] == "reports-25"), {})
+    astray = sum(reports.get(name, 0)
+                 for name in ("lost", "misdirected", "reports_lost", "reports_misdirected"))
+    rate = "{:,.0f}/s"
+    return [
+        Ratio("Durable log-ons", 2000, True, rate, durable.get("log_ons", {}).get("per_second")),
+        Ratio("Durable affiliation changes", 2000, True, rate,
+              durable.get("affiliations", {}).get("per_second")),
+        Ratio("Affiliation changes during fan-out to 100 recipients", 2000, True, rate,
+              churn.get("changes_per_second")),
+        Ratio("Cost per delivery under that churn, to the quiet cost", 1.1, False, "{:,.3f} x",
+              churn.get("cost_to_quiet")),
+        Ratio("With delivery reports, messages lost or misdirected", 0, False, "{:,.0f}",
+              astray if astray or reports.get("sound") else None),
+        Ratio(f"Restart with {restart.get('users', 100_000):,} users, to the first delivery", 5, False,
+              "{:,.2f} s", restart.get("restart_seconds")),
+        Ratio("Memory per logged-on user, with the site's groups", 1000, False, "{:,.0f} bytes",
+              restart.get("bytes_per_user")),
+    ]
 
 
 def ratios(rows: list[Json]) -> list[Ratio]:
@@ -78,4 +108,5 @@ def ratios(rows: list[Json]) -> list[Ratio]:
               quotient(overload.get("resident_bytes_after"), overload.get("resident_bytes_before"))),
         Ratio("Requests refused once the load has fallen", 0.01, False, "{:.1%}",
               quotient(overload.get("recovery_refused"), overload.get("recovery_requests"))),
+        *live_user_ratios(rows),
     ]

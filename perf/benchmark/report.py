@@ -2,7 +2,7 @@
 
 from .plan import TIMER_J_SECONDS
 from .programs import Json
-from .ratios import Ratio
+from .ratios import MEMORY_FILE_SYSTEMS, Ratio
 
 # Title, key and format.
 COLUMNS = (
@@ -62,6 +62,31 @@ def _overload_notes(row: Json) -> list[str]:
     return found
 
 
+def _live_user_notes(row: Json) -> list[str]:
+    found = []
+    for name, what in ("log_ons", "log-ons"), ("affiliations", "affiliation changes"):
+        if run := row.get(name):
+            found.append(f"{run['count']:,} {what} at {run['per_second']:,.0f} a second (slowest part "
+                         f"{min(run['windows']):,.0f}), in {run['commits']:,} commits")
+    if "restart_seconds" in row:
+        found += [f"ready after {row['ready_seconds']:.2f} s and delivering within "
+                  f"{row['restart_seconds']:.2f} s, from a database of {row['database_bytes'] / 1e6:,.1f} MB",
+                  f"{row['bytes_per_user']:,.0f} bytes for each user, of which "
+                  f"{row['bytes_per_log_on']:,.0f} come from logging on and affiliating"]
+    if quiet := row.get("quiet"):
+        found += [f"under {row['changes_per_second']:,.0f} changes a second, with {row['visitor_copies']:,} "
+                  f"copies to members who come and go; {row['cost_to_quiet']:.3f} x the quiet cost",
+                  f"quiet: {quiet['deliveries_per_second']:,.0f} deliveries a second at "
+                  f"{quiet['worker_cycles_per_delivery']:,.0f} cycles, {quiet['worker_busy']:.0%} busy"]
+    if "reports_sent" in row:
+        found.append(f"{row['reports_sent']:,} reports sent, {row['reports_accepted']:,} accepted and "
+                     f"{row['reports_delivered']:,} delivered; a copy's cycles include its report's")
+    if system := row.get("file_system"):
+        in_memory = ", which is no disk: choose one with --state" if system in MEMORY_FILE_SYSTEMS else ""
+        found.append(f"state on {system}{in_memory}")
+    return found
+
+
 def notes(row: Json) -> list[str]:
     found = [f"FAILED: {failure}" for failure in failures(row)]
     if "overload" in row:
@@ -70,6 +95,7 @@ def notes(row: Json) -> list[str]:
         small, large = (table["remembered"] for table in row["tables"])
         return found + [f"{row['bytes_per_remembered_request']:.1f} bytes for each remembered request, "
                         f"between daemons that hold {small:,} and {large:,}"]
+    found += _live_user_notes(row)
     if row.get("generator_busy", 0) > max(SATURATED, row.get("worker_busy", 0)):
         found.append("the generator saturated first, so the server may be able to do more")
     found += _held_back(row)

@@ -71,11 +71,22 @@ def usual_groups(recipients: int) -> int:
 
 @dataclass(frozen=True)
 class Site:
-    """Every group has `recipients` members beside the sender, all affiliated."""
+    """Every group has `recipients` members beside the sender."""
 
     users: int
     groups: int
     recipients: int
+    provisioned: bool = True  # subscribers.csv binds and affiliates the users; else they must log on
+    visitors: bool = False  # each group has one more member, numbered from `users` on, who must log on
+
+    @property
+    def name(self) -> str:
+        return (f"{self.users}-users-{self.groups}-groups-{self.recipients}-recipients"
+                + ("" if self.provisioned else "-live") + ("-visitors" if self.visitors else ""))
+
+    @property
+    def everyone(self) -> int:
+        return self.users + (self.groups if self.visitors else 0)
 
     @property
     def senders(self) -> int:
@@ -85,7 +96,10 @@ class Site:
         """The site's folder below `parent`, which is written unless it is there."""
         if self.recipients >= self.users:
             raise BenchmarkError(f"{self.recipients} recipients need more than {self.users} users")
-        folder = parent / f"{self.users}-users-{self.groups}-groups-{self.recipients}-recipients"
+        if self.visitors and (self.recipients == 1 or self.everyone > MOST_USERS):
+            raise BenchmarkError(f"visitors need 2 recipients or more, and users and groups of at most "
+                                 f"{MOST_USERS} together")
+        folder = parent / self.name
         if not (folder / "roster.json").exists():
             self._write(folder)
         return folder
@@ -111,26 +125,29 @@ class Site:
         (folder / "service-config.xml").write_text(SERVICE)
 
         seatings = list(self._seatings())
-        ids = names("mcdata_id", self.users)
+        ids = names("mcdata_id", self.everyone)
         affiliations: list[list[str]] = [[] for _ in ids]
         documents = []
-        for uri, (first, step) in zip(names("group_id", self.groups), seatings):
+        for group, (uri, (first, step)) in enumerate(zip(names("group_id", self.groups), seatings)):
             members = self._members(first, step)
             for member in members:
                 affiliations[member].append(uri)
+            if self.visitors:
+                members.append(self.users + group)
             entries = "".join(f'<entry uri="{ids[member]}"/>\n' for member in members)
             documents.append(GROUP.format(uri=uri, entries=entries))
         for start in range(0, self.groups, GROUPS_PER_FILE):
             text = GROUP_FILE.format(groups="".join(documents[start:start + GROUPS_PER_FILE]))
             (folder / "groups" / f"{start:05}.xml").write_text(text)
 
-        rows = zip(ids, names("public_identity", self.users), names("client_id", self.users),
-                   map(" ".join, affiliations))
-        with (folder / "subscribers.csv").open("w") as file:
-            file.write("mcdata_id,public_identity,client_id,groups\n")
-            file.writelines(",".join(row) + "\n" for row in rows)
+        if self.provisioned:
+            rows = zip(ids, names("public_identity", self.users), names("client_id", self.users),
+                       map(" ".join, affiliations))
+            with (folder / "subscribers.csv").open("w") as file:
+                file.write("mcdata_id,public_identity,client_id,groups\n")
+                file.writelines(",".join(row) + "\n" for row in rows)
 
         # Last, because it marks the folder as complete.
         roster = {"users": self.users, "recipients": self.recipients, "psi": PSIS["originating_psi"], **NAMES,
-                  "groups": seatings}
+                  "groups": seatings, "visitors": self.visitors}
         (folder / "roster.json").write_text(json.dumps(roster))

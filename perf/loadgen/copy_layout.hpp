@@ -42,6 +42,7 @@ public:
     }
 
     const Reply& reply() const { return reply_; }
+    const char* message_id_in(std::string_view copy) const { return copy.data() + message_id_at_; }
 
 private:
     struct Anchor {

@@ -17,6 +17,8 @@ double per(std::uint64_t count, double amount) {
 Roster roster_from(const Json& document) {
     const auto users = document.at("users").get<std::uint32_t>();
     const auto groups = document.at("groups").get<std::vector<std::array<std::uint32_t, 2>>>();
+    const bool has_visitors = document.value("visitors", false);
+    const std::size_t everyone = users + (has_visitors ? groups.size() : 0);
     const auto pattern = [&document](const char* key, std::size_t count) {
         return NamePattern(document.at(key).get<std::string>(), static_cast<std::uint32_t>(count));
     };
@@ -24,19 +26,31 @@ Roster roster_from(const Json& document) {
         .users = users,
         .recipients = document.at("recipients").get<std::uint32_t>(),
         .psi = document.at("psi").get<std::string>(),
-        .public_identity = pattern("public_identity", users),
-        .mcdata_id = pattern("mcdata_id", users),
-        .client_id = pattern("client_id", users),
+        .public_identity = pattern("public_identity", everyone),
+        .mcdata_id = pattern("mcdata_id", everyone),
+        .client_id = pattern("client_id", everyone),
         .group_id = pattern("group_id", groups.size()),
+        .has_visitors = has_visitors,
     };
     if (roster.recipients == 0 || roster.recipients >= users || (!roster.one_to_one() && groups.empty())) {
         throw std::runtime_error(
             "recipients must be from 1 to one less than users, and above 1 needs a group");
     }
+    if (has_visitors && roster.one_to_one()) {
+        throw std::runtime_error("visitors need groups, and so more than 1 recipient");
+    }
     for (const auto& [first, step] : groups) {
         roster.add_group(first, step);
     }
     return roster;
+}
+
+void add_answers(Json& document, const std::string& name, const Answers& answers) {
+    document[name + "_sent"] = answers.sent;
+    document[name + "_accepted"] = answers.accepted;
+    document[name + "_refused"] = answers.refused;
+    document[name + "_unanswered"] = answers.unanswered();
+    document[name + "_first_refusal"] = answers.first_refusal;
 }
 
 }  // namespace
@@ -48,9 +62,10 @@ Roster read_roster(const std::string& file) try {
 }
 
 std::string to_json(const LoadResult& result) {
-    const auto& [window, tally, findings] = result;
-    return Json{
-        {"sound", result.sound()},
+    const Window& window = result.window;
+    const auto& [tally, findings, reports, publishes] = result.totals;
+    Json document{
+        {"sound", result.totals.sound()},
         {"seconds", window.seconds},
         {"requests_per_second", per(window.requests, window.seconds)},
         {"deliveries_per_second", per(window.deliveries, window.seconds)},
@@ -79,8 +94,21 @@ std::string to_json(const LoadResult& result) {
         {"options_answered", findings.options_answered},
         {"request_bytes", findings.request_bytes},
         {"copy_bytes", findings.copy_bytes},
+    };
+    if (reports) {
+        add_answers(document, "reports", reports->answers);
+        document["reports_delivered"] = reports->arrivals.delivered;
+        document["reports_lost"] = reports->arrivals.lost;
+        document["reports_duplicate"] = reports->arrivals.duplicate;
+        document["reports_misdirected"] = reports->arrivals.misdirected;
+        document["reports_late"] = reports->arrivals.late;
     }
-        .dump();
+    if (publishes) {
+        add_answers(document, "publishes", *publishes);
+        document["changes_per_second"] = per(window.changes, window.seconds);
+        document["visitor_copies"] = tally.to_visitors;
+    }
+    return document.dump();
 }
 
 std::string to_json(const FloodResult& result) {

@@ -15,7 +15,7 @@ constexpr std::size_t look_ahead = 8;
 
 Ledger::Ledger(const Roster& roster)
     : roster_(roster),
-      words_((roster.seats() + 63) / 64),
+      words_((roster.seats() + (roster.has_visitors ? 1 : 0) + 63) / 64),
       entries_(std::bit_floor(std::max<std::size_t>(most_words / words_, 1))),
       arrived_(entries_.size() * words_) {}
 
@@ -67,10 +67,21 @@ void Ledger::on_answer(std::uint64_t serial, unsigned status) {
     entry.missing = 0;
 }
 
-void Ledger::on_copy(const CopyName& copy) {
+bool Ledger::mark_arrival(std::size_t slot, std::uint32_t seat) {
+    std::uint64_t& word = arrived_[slot * words_ + seat / 64];
+    const std::uint64_t bit = std::uint64_t{1} << (seat % 64);
+    if ((word & bit) != 0) {
+        ++tally_.duplicate;
+        return false;
+    }
+    word |= bit;
+    return true;
+}
+
+bool Ledger::on_copy(const CopyName& copy) {
     if (has_left(copy.serial)) {
         ++tally_.late;
-        return;
+        return false;
     }
     const std::size_t slot = slot_of(copy.serial);
     Entry& entry = entries_[slot];
@@ -78,21 +89,30 @@ void Ledger::on_copy(const CopyName& copy) {
     if (copy.serial >= next_serial() || seat >= roster_.seats() || seat == entry.sender_seat ||
         entry.answer == Answer::turned_down) {
         ++tally_.misdirected;
-        return;
+        return false;
     }
-    std::uint64_t& word = arrived_[slot * words_ + seat / 64];
-    const std::uint64_t bit = std::uint64_t{1} << (seat % 64);
-    if ((word & bit) != 0) {
-        ++tally_.duplicate;
-        return;
+    if (!mark_arrival(slot, seat)) {
+        return false;
     }
-    word |= bit;
     if (--entry.missing == 0 && entry.due != 0) {
         latencies_.add(cycles_now() - entry.due);
     }
     tally_.accepted_but_lost -= entry.answer == Answer::accepted ? 1 : 0;
     ++tally_.delivered;
     outstanding_ -= copy.serial >= oldest_awaited_ ? 1 : 0;
+    return true;
+}
+
+void Ledger::on_visitor_copy(const CopyName& copy, bool welcome) {
+    const std::size_t slot = slot_of(copy.serial);
+    if (has_left(copy.serial)) {
+        ++tally_.late;
+    } else if (!welcome || copy.serial >= next_serial() || entries_[slot].answer == Answer::turned_down ||
+               copy.recipient != roster_.visitor_of(roster_.draw(copy.serial).addressee)) {
+        ++tally_.misdirected;
+    } else if (mark_arrival(slot, roster_.seats())) {
+        ++tally_.to_visitors;
+    }
 }
 
 void Ledger::stop_waiting(Cycles sent_before) {

@@ -21,9 +21,10 @@ struct Tally {
     std::uint64_t duplicate = 0;
     std::uint64_t misdirected = 0;  // to the sender or an outsider, or of a request turned down or never sent
     std::uint64_t late = 0;         // of a request so old that it has left the ledger
+    std::uint64_t to_visitors = 0;  // the first copy to the group's visitor, which is not part of `delivered`
 };
 
-// The latest requests, each with a bit for every recipient.
+// The latest requests, each with a bit for every recipient and one for a visitor.
 class Ledger {
 public:
     explicit Ledger(const Roster& roster);
@@ -39,7 +40,10 @@ public:
     // `due` is the request's time in an open loop's timetable, or 0 to leave it untimed.
     void on_request(const Draw& draw, Cycles now, Cycles due);
     void on_answer(std::uint64_t serial, unsigned status);
-    void on_copy(const CopyName& copy);
+    // True for the first copy to an expected recipient.
+    bool on_copy(const CopyName& copy);
+    // A visitor is owed nothing. `welcome` is false if it cannot have been affiliated.
+    void on_visitor_copy(const CopyName& copy, bool welcome);
     // Takes older requests out of `outstanding`, so that a loss cannot stall the run. Their copies still
     // count.
     void stop_waiting(Cycles sent_before);
@@ -59,6 +63,8 @@ private:
 
     std::size_t slot_of(std::uint64_t serial) const { return serial & (entries_.size() - 1); }
     bool has_left(std::uint64_t serial) const { return serial + entries_.size() < next_serial(); }
+    // False, and counted, for a duplicate.
+    bool mark_arrival(std::size_t slot, std::uint32_t seat);
     void release_oldest();
 
     const Roster& roster_;

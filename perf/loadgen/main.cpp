@@ -7,6 +7,7 @@
 #include "pktgen/responder.hpp"
 #include "port_channel.hpp"
 #include "socket_channels.hpp"
+#include "tokens.hpp"
 
 namespace {
 
@@ -32,6 +33,8 @@ struct Options {
 
     CaptureSettings capture;
     std::string own_mac;
+
+    MintSettings mint;
 };
 
 void add_common_options(CLI::App& mode, Options& options) {
@@ -74,7 +77,12 @@ void add_load_options(CLI::App& mode, Options& options) {
     mode.add_option("--sample-every", load.sample_every, "Verify one in this many copies in full")
         ->check(CLI::Range(1, 1 << 30));
     mode.add_flag("--steps", options.steps,
-                  "Measure one window for each line \"SECONDS RATE OUTSTANDING\" of the standard input");
+                  "Take a step for each line of the standard input: \"SECONDS RATE OUTSTANDING [CHANGES]\", "
+                  "\"log-on FIRST COUNT OUTSTANDING\" or \"affiliate FIRST COUNT OUTSTANDING\"");
+    mode.add_option("--tokens", load.tokens, "What mint wrote, for the steps that log on or affiliate")
+        ->check(CLI::ExistingFile);
+    mode.add_option("--reports", load.reports_to,
+                    "Ask for delivery reports and send them, naming this controlling PSI");
     mode.add_flag("--tcp", options.tcp, "Use TCP, with --device kernel");
     mode.add_flag_callback(
         "--proxy", [&load] { load.server = ServerKind::proxy; },
@@ -99,6 +107,14 @@ void add_capture_options(CLI::App& mode, Options& options) {
     mode.add_option("--output", options.capture.file, "The pcap file to write")->required();
     mode.add_option("--text-bytes", options.capture.text_bytes, "The size of each message's text")
         ->check(CLI::Range(RequestWriter::least_text, RequestWriter::most_text));
+}
+
+void add_mint_options(CLI::App& mode, Options& options) {
+    mode.add_option("--roster", options.roster, "The roster.json of the server's site")->required();
+    mode.add_option("--key", options.mint.key, "The issuer's private key, RSA or P-256, as PEM")->required();
+    mode.add_option("--issuer", options.mint.issuer, "The server's identity.issuer")->required();
+    mode.add_option("--first", options.mint.first, "Leave out the users with lower numbers");
+    mode.add_option("--output", options.mint.file, "The file to write")->required();
 }
 
 Endpoint read_endpoint(const std::string& option, const std::string& text) {
@@ -158,7 +174,7 @@ int generate_on(Channel& channel, const Roster& roster, const Options& options) 
                                   ? run_steps(channel, roster, options.load, options.schedule, report)
                                   : run_load(channel, roster, options.load, options.schedule);
     print_result(to_json(result), options.hold);
-    return result.sound() ? 0 : exit_unsound;
+    return result.totals.sound() ? 0 : exit_unsound;
 }
 
 int generate(const Options& options) {
@@ -201,6 +217,11 @@ int capture(const Options& options) {
     return 0;
 }
 
+int mint(const Options& options) {
+    print_line(fmt::format(R"({{"tokens":{}}})", write_tokens(read_roster(options.roster), options.mint)));
+    return 0;
+}
+
 int respond(const Options& options) {
     const Ends ends = read_ends(options);
     const Roster roster = read_roster(options.roster);
@@ -237,8 +258,13 @@ int main(int argc, char** argv) try {
     add_common_options(respond_mode, options);
     respond_mode.remove_option(respond_mode.get_option("--warm-up"));
     add_replay_options(respond_mode, options);
+    CLI::App& mint_mode = *cli.add_subcommand("mint", "Write an access token for each user to a file");
+    add_mint_options(mint_mode, options);
     CLI11_PARSE(cli, argc, argv);
 
+    if (mint_mode) {
+        return mint(options);
+    }
     if (capture_mode) {
         return capture(options);
     }

@@ -34,6 +34,12 @@ std::optional<std::uint32_t> NamePattern::number_of(std::string_view name) const
     return parse_decimal(name.substr(digits_at_, digits_));
 }
 
+std::string NamePattern::name_of(std::uint32_t number) const {
+    std::string name = text_;
+    write_digits(name.data() + digits_at_, digits_, number);
+    return name;
+}
+
 void Roster::add_group(std::uint32_t first, std::uint32_t step) {
     const auto inverse = boost::integer::mod_inverse<std::int64_t>(step, users);
     if (first >= users || inverse == 0) {
@@ -54,9 +60,7 @@ Draw Roster::draw(std::uint64_t serial) const {
     const std::uint32_t group = below(groups.size(), random);
     const std::uint32_t seat = below(seats(), random >> 32U);
     const Seating& seating = groups[group];
-    const auto sender =
-        static_cast<std::uint32_t>((seating.first + std::uint64_t{seat} * seating.step) % users);
-    return {sender, group, seating, seat};
+    return {user_at(seat, seating), group, seating, seat};
 }
 
 }  // namespace mcdatad::load

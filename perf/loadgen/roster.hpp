@@ -32,6 +32,7 @@ public:
     std::size_t digits() const { return digits_; }
 
     std::optional<std::uint32_t> number_of(std::string_view name) const;
+    std::string name_of(std::uint32_t number) const;
 
 private:
     std::string text_;
@@ -67,12 +68,21 @@ struct Roster {
     NamePattern client_id;
     NamePattern group_id;
     std::vector<Seating> groups = {};
+    // Each group has one more member, numbered from `users` on, who has no seat and comes and goes.
+    bool has_visitors = false;
 
     // Throws std::runtime_error if the progression would repeat a user.
     void add_group(std::uint32_t first, std::uint32_t step);
 
     bool one_to_one() const { return recipients == 1; }
     std::uint32_t seats() const { return one_to_one() ? 1 : recipients + 1; }
+    std::uint32_t visitor_of(std::uint32_t group) const { return users + group; }
+    std::uint32_t everyone() const {
+        return users + (has_visitors ? static_cast<std::uint32_t>(groups.size()) : 0);
+    }
+    std::uint32_t user_at(std::uint32_t seat, const Seating& seating) const {
+        return static_cast<std::uint32_t>((seating.first + std::uint64_t{seat} * seating.step) % users);
+    }
     // At least `seats()` for someone who has none.
     std::uint32_t seat_of(std::uint32_t user, const Seating& seating) const {
         const std::uint64_t distance = std::uint64_t{user} + users - seating.first;

@@ -2,6 +2,8 @@
 
 #include <random>
 
+#include "tokens.hpp"
+
 namespace mcdatad::load {
 namespace {
 
@@ -13,19 +15,54 @@ RunMark random_mark() {
     return RunMark(std::uniform_int_distribution<std::uint64_t>()(device));
 }
 
+std::optional<Reporter> reporter_for(Channel& channel, const Roster& roster, RunMark mark,
+                                     std::string_view psi) {
+    return psi.empty() ? std::nullopt : std::make_optional<Reporter>(channel, roster, mark, psi);
+}
+
 }  // namespace
 
-SipCore::SipCore(Channel& channel, const Roster& roster, std::size_t text_bytes, std::uint32_t sample_every,
-                 ServerKind server)
+std::uint64_t Totals::missing() const {
+    return tally.lost + tally.unanswered +
+           (reports ? reports->arrivals.lost + reports->answers.unanswered() : 0) +
+           (publishes ? publishes->unanswered() : 0);
+}
+
+bool Totals::sound() const {
+    const std::uint64_t wrong =
+        tally.misdirected + tally.late + tally.rejected + findings.faults +
+        (reports ? reports->arrivals.misdirected + reports->arrivals.late + reports->answers.refused : 0) +
+        (publishes ? publishes->refused : 0);
+    return missing() + wrong == 0 && findings.verified > 0;
+}
+
+SipCore::SipCore(Channel& channel, const Roster& roster, const LoadSettings& settings)
     : channel_(channel),
       roster_(roster),
       mark_(random_mark()),
-      requests_(roster, mark_, channel.own(), text_bytes, channel.transport()),
-      verifier_(roster, requests_, mark_, server),
+      requests_(roster, mark_, channel.own(), settings.text_bytes, channel.transport(),
+                !settings.reports_to.empty()),
+      reporter_(reporter_for(channel, roster, mark_, settings.reports_to)),
+      verifier_(roster, requests_, mark_, settings.server, reporter_ ? &reporter_->writer() : nullptr),
       ledger_(roster),
-      sample_every_(sample_every) {
+      sample_every_(settings.sample_every) {
+    if (!settings.tokens.empty()) {
+        publisher_.emplace(channel, roster, mark_, read_tokens(roster, settings.tokens));
+    }
     layouts_.reserve(most_layouts);
     findings_.request_bytes = requests_.size();
+}
+
+Publisher& SipCore::publisher() {
+    if (!publisher_) {
+        throw std::runtime_error("log-ons and affiliation changes need --tokens");
+    }
+    return *publisher_;
+}
+
+Totals SipCore::totals() const {
+    return {ledger_.tally(), findings_, reporter_ ? std::optional(reporter_->tally()) : std::nullopt,
+            publisher_ ? std::optional(publisher_->answers()) : std::nullopt};
 }
 
 void SipCore::await_server(double seconds) {
@@ -47,7 +84,9 @@ void SipCore::await_server(double seconds) {
 }
 
 bool SipCore::send_request(Cycles now, Cycles due) {
-    char* room = channel_.congested() || !ledger_.has_room(now) ? nullptr : channel_.claim(requests_.size());
+    const bool held_back = channel_.congested() || !ledger_.has_room(now) ||
+                           (reporter_ && (reporter_->owes_any() || !reporter_->ledger().has_room(now)));
+    char* room = held_back ? nullptr : channel_.claim(requests_.size());
     if (room == nullptr) {
         return false;
     }
@@ -55,7 +94,18 @@ bool SipCore::send_request(Cycles now, Cycles due) {
     requests_.write(room, ledger_.next_serial(), draw);
     channel_.commit();
     ledger_.on_request(draw, now, due);
+    if (reporter_) {
+        reporter_->ledger().on_request(draw, now, 0);
+    }
     return true;
+}
+
+bool SipCore::receive() {
+    const bool received = channel_.receive(*this);
+    if (reporter_) {
+        reporter_->send_owed();
+    }
+    return received;
 }
 
 void SipCore::on_message(std::string_view message) {
@@ -80,12 +130,15 @@ bool SipCore::sample_due(std::uint32_t& countdown) const {
 }
 
 void SipCore::on_request(std::string_view text) {
-    for (const CopyLayout& layout : layouts_) {
+    for (const auto& [layout, of_report] : layouts_) {
         if (const auto copy = layout.read(text)) {
-            if (sample_due(copies_to_sample_)) {
+            const auto reporter = of_report && reporter_
+                                      ? reporter_->writer().reporter_after(layout.message_id_in(text))
+                                      : std::nullopt;
+            if (sample_due(copies_to_sample_) || of_report != reporter.has_value()) {
                 return inspect(text, copy);
             }
-            ledger_.on_copy(*copy);
+            book(*copy, reporter);
             return answer(layout.reply(), text);
         }
     }
@@ -108,16 +161,29 @@ void SipCore::inspect(std::string_view text, std::optional<CopyName> by_layout) 
         findings_.options_answered += fault ? 0 : 1;
         return;
     }
-    ledger_.on_copy(*inspection.copy);
+    book(*inspection.copy, inspection.reporter);
     findings_.verified += fault ? 0 : 1;
-    findings_.copy_bytes = std::max(findings_.copy_bytes, text.size());
+    if (!inspection.reporter) {
+        findings_.copy_bytes = std::max(findings_.copy_bytes, text.size());
+    }
     if (!fault && !by_layout && inspection.message_id != nullptr) {
         learn(text, inspection);
     }
 }
 
+void SipCore::book(const CopyName& copy, std::optional<std::uint32_t> reporter) {
+    if (reporter_ && reporter) {
+        reporter_->on_arrival(copy, *reporter);
+    } else if (copy.recipient >= roster_.users && copy.recipient < roster_.everyone()) {
+        ledger_.on_visitor_copy(copy, publisher_ && publisher_->may_receive(copy.recipient, copy.serial));
+    } else if (ledger_.on_copy(copy) && reporter_) {
+        reporter_->owe(copy);
+    }
+}
+
 void SipCore::learn(std::string_view text, const Inspection& inspection) {
-    const CopyLayout layout(text, *inspection.reply, roster_.public_identity, inspection.message_id, mark_);
+    const Layout layout{{text, *inspection.reply, roster_.public_identity, inspection.message_id, mark_},
+                        inspection.reporter.has_value()};
     const std::size_t place = findings_.layouts_learnt++ % most_layouts;
     if (place == layouts_.size()) {
         layouts_.push_back(layout);
@@ -137,22 +203,36 @@ void SipCore::answer(const Reply& reply, std::string_view request) {
 
 void SipCore::on_response(std::string_view text) {
     const auto status = parse_decimal(text.substr(status_line_start.size(), 3));
-    const auto serial = serial_answered(text);
-    if (!status || !serial || sample_due(responses_to_sample_)) {
+    const auto transaction = transaction_answered(text);
+    if (!status || !transaction || sample_due(responses_to_sample_)) {
         Fault fault = channel_.verify(text);
         fault.note(verifier_.check_response(text));
-        if (!fault && !serial) {
+        if (!fault && !transaction) {
             fault.note(verifier_.answers_options() ? Fault{} : "A response matches no request");
             server_up_ = server_up_ || (!fault && status == 200U);
         }
         on_fault(fault);
     }
-    if (status && serial) {
-        ledger_.on_answer(*serial, *status);
+    if (status >= 200U && transaction) {
+        book_answer(*transaction, *status);
     }
 }
 
-std::optional<std::uint64_t> SipCore::serial_answered(std::string_view response) {
+void SipCore::book_answer(std::uint64_t transaction, unsigned status) {
+    const RequestKind kind = kind_of(transaction);
+    if (kind == RequestKind::report && reporter_) {
+        reporter_->on_answer(status);
+    } else if (kind == RequestKind::publish && publisher_) {
+        publisher_->on_answer(transaction, status, ledger_.next_serial());
+    } else {
+        ledger_.on_answer(transaction, status);
+        if (reporter_) {
+            reporter_->ledger().on_answer(transaction, status);
+        }
+    }
+}
+
+std::optional<std::uint64_t> SipCore::transaction_answered(std::string_view response) {
     const std::string_view prefix = requests_.branch_prefix();
     if (branch_at_ > response.size() || !response.substr(branch_at_).starts_with(prefix)) {
         branch_at_ = response.find(prefix);

@@ -4,6 +4,8 @@
 
 #include "channel.hpp"
 #include "ledger.hpp"
+#include "publisher.hpp"
+#include "reporter.hpp"
 #include "verifier.hpp"
 
 namespace mcdatad::load {
@@ -19,12 +21,24 @@ struct Findings {
     std::size_t copy_bytes = 0;  // the largest
 };
 
+// Over a whole run.
+struct Totals {
+    Tally tally;
+    Findings findings;
+    std::optional<ReportTally> reports;
+    std::optional<Answers> publishes;
+
+    // Answers, copies and reports that have yet to come.
+    std::uint64_t missing() const;
+    // Nothing was lost, misdirected or faulty. An SDS refused for load and retransmitted copies are no fault.
+    bool sound() const;
+};
+
 // Plays the SIP core and every client behind it: sends requests, and answers and books what comes back.
 class SipCore final : private Receiver {
 public:
     // Verifies one copy and one response in every `sample_every`, and each copy that has a new layout.
-    SipCore(Channel& channel, const Roster& roster, std::size_t text_bytes, std::uint32_t sample_every,
-            ServerKind server = ServerKind::mcdata);
+    SipCore(Channel& channel, const Roster& roster, const LoadSettings& settings);
 
     // Returns once the server has answered OPTIONS, or throws std::runtime_error.
     void await_server(double seconds);
@@ -32,22 +46,36 @@ public:
     // False if the channel or the ledger has no room. `due` is as for Ledger::on_request.
     bool send_request(Cycles now, Cycles due);
     // False if nothing came.
-    bool receive() { return channel_.receive(*this); }
+    bool receive();
+
+    // The copies that a closed loop is waiting for. With reports, a copy is awaited until its report is back.
+    std::uint64_t outstanding() { return awaited().outstanding(); }
+    void stop_waiting(Cycles sent_before) { awaited().stop_waiting(sent_before); }
 
     Ledger& ledger() { return ledger_; }
-    const Findings& findings() const { return findings_; }
+    // Throws std::runtime_error if no tokens were given.
+    Publisher& publisher();
+    Totals totals() const;
 
 private:
     // A proxy's branches vary in length, so that its copies come in several layouts.
     static constexpr std::size_t most_layouts = 16;
 
+    struct Layout {
+        CopyLayout offsets;
+        bool of_report;
+    };
+
+    Ledger& awaited() { return reporter_ ? reporter_->ledger() : ledger_; }
     void on_message(std::string_view message) override;
     void on_fault(Fault fault) override;
     void on_request(std::string_view text);
     void inspect(std::string_view text, std::optional<CopyName> by_layout);
+    void book(const CopyName& copy, std::optional<std::uint32_t> reporter);
     void learn(std::string_view text, const Inspection& inspection);
     void on_response(std::string_view text);
-    std::optional<std::uint64_t> serial_answered(std::string_view response);
+    void book_answer(std::uint64_t transaction, unsigned status);
+    std::optional<std::uint64_t> transaction_answered(std::string_view response);
     void answer(const Reply& reply, std::string_view request);
     bool sample_due(std::uint32_t& countdown) const;
 
@@ -55,10 +83,12 @@ private:
     const Roster& roster_;
     RunMark mark_;
     RequestWriter requests_;
+    std::optional<Reporter> reporter_;
+    std::optional<Publisher> publisher_;
     Verifier verifier_;
     Ledger ledger_;
     Findings findings_;
-    std::vector<CopyLayout> layouts_;
+    std::vector<Layout> layouts_;
     std::size_t branch_at_ = 0;  // in the last response
     std::uint32_t sample_every_;
     std::uint32_t copies_to_sample_ = 1;

@@ -47,10 +47,38 @@ Fault Verifier::check_copy(std::string_view text, Inspection& inspection) {
         return fault;
     }
     const std::string_view signalling = part(codec::media_type::signalling);
+    if (reports_ != nullptr && codec::type_of(signalling) == codec::MessageType::sds_notification) {
+        return check_report(text, signalling, inspection);
+    }
     if (signalling.size() < message_id_offset + sizeof(codec::Uuid)) {
         return "A copy has no Message ID";
     }
-    const char* message_id = signalling.data() + message_id_offset;
+    if (const Fault fault = name_copy(text, signalling.data() + message_id_offset, inspection)) {
+        return fault;
+    }
+    const auto [serial, recipient] = *inspection.copy;
+    const Draw draw = roster_.draw(serial);
+    requests_.write(original_.data(), serial, draw);
+    if (signalling != requests_.signalling(original_.data())) {
+        return "A copy's signalling part differs from the request's";
+    }
+    if (part(codec::media_type::payload) != requests_.payload(original_.data())) {
+        return "A copy's payload differs from the request's";
+    }
+    Fault fault = check_headers(text);
+    const auto asserted = sip::parse_asserted_identity(message_.headers.first(Field::p_asserted_identity));
+    if (roster_.public_identity.number_of(asserted) != draw.sender) {
+        fault.note("A copy's P-Asserted-Identity is not the sender's");
+    }
+    if (server_ == ServerKind::mcdata) {
+        fault.note(check_info(draw, recipient));
+    } else if (message_.body != requests_.body(original_.data())) {
+        fault.note("A forked copy's body differs from the request's");
+    }
+    return fault;
+}
+
+Fault Verifier::name_copy(std::string_view text, const char* message_id, Inspection& inspection) const {
     const auto serial = mark_.serial_in(message_id);
     const auto recipient = roster_.public_identity.number_of(message_.request_uri);
     if (!serial || !recipient) {
@@ -59,37 +87,51 @@ Fault Verifier::check_copy(std::string_view text, Inspection& inspection) {
     }
     inspection.copy = {*serial, *recipient};
     inspection.message_id = lies_in(text, message_id) ? message_id : nullptr;
+    return {};
+}
 
-    const Draw draw = roster_.draw(*serial);
-    requests_.write(original_.data(), *serial, draw);
-    if (signalling != requests_.signalling(original_.data())) {
-        return "A copy's signalling part differs from the request's";
+// TS 24.282 12.2.3
+Fault Verifier::check_report(std::string_view text, std::string_view signalling, Inspection& inspection) {
+    const std::string_view sent = reports_->signalling(original_.data());
+    if (signalling.size() != sent.size()) {
+        return "A report's signalling part has changed in size";
     }
-    if (part(codec::media_type::payload) != requests_.payload(original_.data())) {
-        return "A copy's payload differs from the request's";
+    // The disposition comes before the date.
+    const char* message_id = signalling.data() + 1 + message_id_offset;
+    const auto reporter = reports_->reporter_after(message_id);
+    if (!reporter) {
+        return "A report's signalling part names no user";
     }
-    if (message_.size != text.size() || !message_.headers.has(Field::content_length)) {
-        return "A copy's Content-Length is not its body's length";
+    if (const Fault fault = name_copy(text, message_id, inspection)) {
+        return fault;
     }
-    Fault fault = check_headers(draw);
-    if (server_ == ServerKind::mcdata) {
-        fault.note(check_info(draw, *recipient));
-    } else if (message_.body != requests_.body(original_.data())) {
-        fault.note("A forked copy's body differs from the request's");
+    inspection.reporter = reporter;
+    const auto [serial, recipient] = *inspection.copy;
+    reports_->write(original_.data(), 0, {serial, *reporter});
+    if (signalling != sent) {
+        return "A report's signalling part differs from what was sent";
+    }
+    codec::McdataInfo info;
+    Fault fault = check_headers(text);
+    fault.note(info_reader_.read(part(codec::media_type::info), codec::Author::server, info));
+    if (roster_.mcdata_id.number_of(info.request_uri) != recipient) {
+        fault.note("A report's mcdata-request-uri is not its recipient");
+    }
+    if (roster_.mcdata_id.number_of(info.calling_user_id) != reporter) {
+        fault.note("A report's mcdata-calling-user-id is not the reporter");
     }
     return fault;
 }
 
 // TS 24.282 9.2.2.4.1 and 9.2.2.3.2, in the classic dialect.
-Fault Verifier::check_headers(const Draw& draw) const {
+Fault Verifier::check_headers(std::string_view text) const {
     const sip::Headers& headers = message_.headers;
+    if (message_.size != text.size() || !headers.has(Field::content_length)) {
+        return "A copy's Content-Length is not its body's length";
+    }
     if (!request_.via->branch.starts_with("z9hG4bK") || request_.from->tag.empty() ||
         !headers.has(Field::max_forwards)) {
         return "A copy lacks a branch, a From tag or Max-Forwards";
-    }
-    const auto asserted = sip::parse_asserted_identity(headers.first(Field::p_asserted_identity));
-    if (roster_.public_identity.number_of(asserted) != draw.sender) {
-        return "A copy's P-Asserted-Identity is not the sender's";
     }
     if (headers.first(Field::p_asserted_service) != codec::icsi::sds || !headers.has(Field::accept_contact)) {
         return "A copy does not name the SDS service";

@@ -3,9 +3,11 @@
 #include <vector>
 
 #include "copy_layout.hpp"
+#include "load_settings.hpp"
 #include "mcdatad/codec/mcdata_info.hpp"
 #include "mcdatad/sip/multipart.hpp"
 #include "mcdatad/sip/request.hpp"
+#include "report_writer.hpp"
 #include "request_writer.hpp"
 
 namespace mcdatad::load {
@@ -15,20 +17,23 @@ struct Inspection {
     Fault fault;
     std::optional<Reply> reply;
     std::optional<CopyName> copy;
-    const char* message_id = nullptr;  // in the request's own bytes, unless its part was encoded
+    std::optional<std::uint32_t> reporter;  // if it is no copy of the SDS, but a report on it
+    const char* message_id = nullptr;       // in the request's own bytes, unless its part was encoded
 };
-
-// What makes the copies: an MCData server rewrites mcdata-info for each recipient, and a proxy only forks.
-enum class ServerKind : std::uint8_t { mcdata, proxy };
 
 // Parses whole messages, and compares copies with the requests that they come from.
 class Verifier {
 public:
     Verifier(const Roster& roster, const RequestWriter& requests, RunMark mark,
-             ServerKind server = ServerKind::mcdata)
-        : roster_(roster), requests_(requests), mark_(mark), server_(server), original_(requests.size()) {}
+             ServerKind server = ServerKind::mcdata, const ReportWriter* reports = nullptr)
+        : roster_(roster),
+          requests_(requests),
+          reports_(reports),
+          mark_(mark),
+          server_(server),
+          original_(std::max(requests.size(), reports != nullptr ? reports->size() : 0)) {}
 
-    // Only a copy or an OPTIONS passes.
+    // Only a copy, an OPTIONS or, given `reports`, a report passes.
     Inspection inspect_request(std::string_view text);
     Fault check_response(std::string_view text);
     // Of the response that was checked last.
@@ -37,12 +42,15 @@ public:
 private:
     Fault check_request(std::string_view text, Inspection& inspection);
     Fault check_copy(std::string_view text, Inspection& inspection);
-    Fault check_headers(const Draw& draw) const;
+    Fault name_copy(std::string_view text, const char* message_id, Inspection& inspection) const;
+    Fault check_report(std::string_view text, std::string_view signalling, Inspection& inspection);
+    Fault check_headers(std::string_view text) const;
     Fault check_info(const Draw& draw, std::uint32_t recipient);
     std::string_view part(std::string_view type) const;
 
     const Roster& roster_;
     const RequestWriter& requests_;
+    const ReportWriter* reports_;
     RunMark mark_;
     ServerKind server_;
     std::vector<char> original_;

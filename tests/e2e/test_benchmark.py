@@ -218,6 +218,13 @@ def test_only_a_request_with_every_copy_has_a_latency(against_other_server):
     assert result["accepted_but_lost"] == result["lost"] > 0
 
 
+def test_a_report_that_is_accepted_but_not_forwarded_is_lost(against_other_server):
+    status, result, _ = against_other_server(lambda _, copy: [copy] * (b"mcdata-payload" in copy),
+                                             "--reports", "sip:controlling@mc.example", "--settle", "0.5")
+    assert (status, result["lost"], result["faults"]) == (2, 0, 0)
+    assert result["reports_lost"] == result["reports_accepted"] == result["delivered"] > 0
+
+
 def test_a_copy_without_a_checksum_is_a_fault(against_other_server):
     status, result, _ = against_other_server(lambda _, copy: [copy], checksums=False)
     assert (status, result["lost"], result["first_fault"]) == (2, 0, "A UDP checksum is wrong or absent")
