@@ -111,6 +111,8 @@ TEST_F(ConfigTest, EachNumberReachesItsSettingAndKeepsToItsRange) {
         std::int64_t fallback, min, max;
         bool is_duration = false;
     };
+    constexpr std::int64_t day = 86'400'000;
+    constexpr std::int64_t tebibyte = std::int64_t{1} << 40U;
 #define SETTING(member) [](const Config& c) -> std::uint64_t { return c.member; }
     const std::vector<Case> cases{
         {"port.mtu", SETTING(port.mtu), 1500, 576, 9000},
@@ -140,6 +142,20 @@ TEST_F(ConfigTest, EachNumberReachesItsSettingAndKeepsToItsRange) {
         {"limits.backlog", SETTING(service.sip.capacity.backlog), 1 << 16, 1, 1 << 22},
         {"limits.sender_rate", SETTING(service.sender_rate), 2000, 0, 100'000'000},
         {"limits.sender_burst", SETTING(service.sender_burst), 10'000, 1, 3'600'000, true},
+        {"limits.correlations", SETTING(service.dispositions.correlations), 1 << 19, 1, 1 << 27},
+        {"limits.original_bytes", SETTING(service.dispositions.original_bytes), 1 << 26, 1 << 16, tebibyte},
+        {"limits.aggregates", SETTING(service.dispositions.aggregates), 4096, 1, 1 << 20},
+        {"limits.guests", SETTING(service.guests), 1 << 18, 0, 1 << 24},
+        {"limits.subscriptions", SETTING(control.subscriptions), 1 << 20, 0, 1 << 26},
+        {"timers.tdp1", SETTING(control.hold.tdp1), 60'000, 0, day, true},
+        {"timers.tdc1", SETTING(service.dispositions.tdc1), 5000, 0, day, true},
+        {"timers.correlation", SETTING(service.dispositions.lifetime), day, 1, 31 * day, true},
+        {"hold.retry", SETTING(control.hold.retry), 60'000, 1, day, true},
+        {"hold.max_age", SETTING(control.hold.max_age), day, 1, 31 * day, true},
+        {"hold.redeliveries", SETTING(control.hold.redeliveries), 3, 0, 1000},
+        {"hold.copies", SETTING(control.hold.copies), 1'000'000, 0, 100'000'000},
+        {"hold.copies_per_user", SETTING(control.hold.copies_per_user), 1000, 0, 10'000},
+        {"hold.bytes", SETTING(control.hold.bytes), 1 << 28, 0, tebibyte},
     };
 #undef SETTING
     for (const Case& c : cases) {
@@ -163,6 +179,33 @@ TEST_F(ConfigTest, ReadsDurationUnits) {
              {"500ms", 500}, {"5s", 5000}, {"5 s", 5000}, {"2m", 120'000}, {"1h", 3'600'000}}) {
         EXPECT_EQ(read({{"timers.drain", '"' + text + '"'}}).drain, millis) << text;
     }
+}
+
+TEST_F(ConfigTest, HoldRetryFollowsTdp1UnlessTold) {
+    EXPECT_EQ(read({{"timers.tdp1", "'7s'"}}).control.hold.retry, 7000);
+    EXPECT_EQ(read({{"timers.tdp1", "'0s'"}}).control.hold.retry, 1);
+    EXPECT_EQ(read({{"timers.tdp1", "'7s'"}, {"hold.retry", "'2s'"}}).control.hold.retry, 2000);
+}
+
+TEST_F(ConfigTest, ReadsIdentityStateAndAggregation) {
+    const Config plain = read({});
+    EXPECT_TRUE(plain.identity.keys.empty());
+    EXPECT_TRUE(plain.state.empty());
+    EXPECT_FALSE(plain.service.dispositions.aggregate);
+
+    const Config config = read({{"identity.issuer", "'https://idms.example.org'"},
+                                {"identity.keys", "['cert.pem', 'ca.pem']"},
+                                {"state.directory", "'absent'"},
+                                {"mcdata.aggregate_dispositions", "true"}});
+    EXPECT_EQ(warnings, Strings{});
+    EXPECT_EQ(config.identity.issuer, "https://idms.example.org");
+    EXPECT_EQ(config.identity.keys, (std::vector{folder / "cert.pem", folder / "ca.pem"}));
+    EXPECT_EQ(config.state, folder / "absent");
+    EXPECT_TRUE(config.service.dispositions.aggregate);
+}
+
+TEST_F(ConfigTest, KeysWithoutAnIssuerAreNotUsed) {
+    EXPECT_TRUE(read({{"identity.keys", "['cert.pem']"}}).identity.keys.empty());
 }
 
 TEST_F(ConfigTest, DeviceDecidesDefaults) {
@@ -296,13 +339,12 @@ TEST_F(ConfigTest, WarnsOnceOfEachOddity) {
         {{{"port.tap", "false"}}, "9: sip.next_hops: port.tap is off and port.neighbours has no MAC"},
         {{neighbour, {"port.tap", "false"}, {"sip.next_hops", "['sip:192.0.2.2']"}},
          "3: sip.next_hops: port.tap is off, so large"},
-        {{{"state.directory", "'absent'"}}, "1: state: has no effect in this version"},
-        {{{"identity.issuer", "'x'"}, {"identity.keys", "['absent.pem']"}}, "1: identity: has no effect"},
+        {{{"state", "{}"}}, "1: state: has no directory"},
+        {{{"identity.issuer", "'x'"}}, "1: identity: needs both issuer and keys"},
+        {{{"identity.keys", "['cert.pem']"}}, "1: identity: needs both issuer and keys"},
         {{{"files.url", "'https://192.0.2.1/files'"}}, "1: files: has no effect"},
         {{{"admin.socket", "'s'"}, {"admin.listen", "'127.0.0.1:9560'"}}, "1: admin: has no effect"},
-        {{{"timers.tdp1", "'60s'"}, {"timers.tdc1", "'5s'"}, {"timers.tdc3", "'15s'"}},
-         "1: timers: setting tdp1"},
-        {{{"mcdata.aggregate_dispositions", "true"}}, "1: mcdata.aggregate_dispositions: has no effect"},
+        {{{"timers.tdc3", "'15s'"}}, "1: timers.tdc3: has no effect"},
     };
     for (const auto& [changes, start] : cases) {
         read(changes);
@@ -310,7 +352,7 @@ TEST_F(ConfigTest, WarnsOnceOfEachOddity) {
         EXPECT_EQ(warnings[0].substr(0, start.size()), start);
     }
     for (const Changes& quiet : std::vector<Changes>{
-             {{"mcdata.aggregate_dispositions", "false"}},
+             {{"timers.tdp1", "'60s'"}, {"timers.tdc1", "'5s'"}},
              {{"sip.trusted", "[]"}, {"sip.peers", "['192.0.2.0/24']"}},
              {neighbour, {"port.tap", "false"}},
              {{"port.device", "'kernel'"}, {"port.tap", "false"}, {"sip.next_hops", "['sips:192.0.2.2']"}}}) {
@@ -374,6 +416,11 @@ TEST_F(ConfigTest, RefusesBadValues) {
         {"tls.ca", "'absent.pem'", "No such file"},
         {"tls.ca", "'.'", "a PEM file"},
         {"identity.keys", "[1]", "a path"},
+        {"identity.keys", "['absent.pem']", "No such file"},
+        {"identity.keys", "[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17]",
+         "found a list of 17"},
+        {"identity.issuer", "1", "a string"},
+        {"state.directory", "''", "a path"},
         {"admin.listen", "9560", "a string"},
         {"limits", "1", "a table"},
         {"remote", "{role = 'controlling'}", "[[remote]] tables"},
@@ -418,6 +465,7 @@ TEST_F(ConfigTest, RefusesBadCombinationsAndKeys) {
         {{{"core.workers", "[1]"}, {"cores.workers", ""}},
          R"(1: core: unknown table; did you mean "cores"?)"},
         {{{"logging.level", "1"}}, "1: logging: unknown table"},
+        {{{"hold.maxage", "'1s'"}}, R"(1: hold.maxage: unknown key; did you mean "max_age"?)"},
         {{{"state.size", "1"}}, "1: state.size: unknown key"},
         {{{R"("a\u001bb")", "1"}}, R"(1: a\x1bb: unknown key)"},
     };
