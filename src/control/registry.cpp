@@ -1,7 +1,5 @@
 #include "mcdatad/control/registry.hpp"
 
-#include <set>
-
 #include "mcdatad/control/site_rules.hpp"
 
 namespace mcdatad::control {
@@ -65,26 +63,23 @@ bool Registry::has_room_for_guest() const {
 }
 
 void Registry::edit(Procedure procedure, Respond respond) {
-    if (waiting_ + writing_ >= max_under_way) {
+    if (waiting_.size() + writing_ >= max_under_way) {
         respond(try_later);
     } else {
-        run({std::move(procedure), std::move(respond)});
+        run({std::move(procedure), std::move(respond), ++last_serial_});
     }
 }
 
 void Registry::run(Job job) {
     Edit edit(*this);
     Reply reply = job.procedure(edit);
-    for (const std::string& lock : edit.locks_) {
-        if (const auto taken = locks_.find(lock); taken != locks_.end()) {
-            if (taken->second.size() >= max_waiting_for_one) {
-                job.respond(try_later);
-            } else {
-                taken->second.push_back(std::move(job));
-                ++waiting_;
-            }
-            return;
-        }
+    if (std::ranges::any_of(edit.locks_, [&](const std::string& name) {
+            const auto lock = locks_.find(name);
+            return lock != locks_.end() &&
+                   (lock->second.is_taken ||
+                    (!lock->second.waiting.empty() && *lock->second.waiting.begin() < job.serial));
+        })) {
+        return wait(std::move(job), std::move(edit.locks_));
     }
 
     std::vector<store::Change> changes = reply.is_success() ? changes_in(edit) : std::vector<store::Change>();
@@ -93,7 +88,7 @@ void Registry::run(Job job) {
         return;
     }
     for (const std::string& lock : edit.locks_) {
-        locks_.try_emplace(lock);
+        locks_[lock].is_taken = true;
     }
     ++writing_;
     context_.store.submit(std::move(changes), [this, locks = std::move(edit.locks_), reply = std::move(reply),
@@ -102,6 +97,22 @@ void Registry::run(Job job) {
         respond(stored ? reply : try_later);
         unlock(locks);
     });
+}
+
+// It queues for the free locks too, or a later edit could overtake it there.
+void Registry::wait(Job job, std::vector<std::string> locks) {
+    if (std::ranges::any_of(locks, [this](const std::string& name) {
+            const auto lock = locks_.find(name);
+            return lock != locks_.end() && lock->second.waiting.size() >= max_waiting_for_one;
+        })) {
+        return job.respond(try_later);
+    }
+    const std::uint64_t serial = job.serial;
+    for (const std::string& name : locks) {
+        locks_[name].waiting.insert(serial);
+    }
+    job.locks = std::move(locks);
+    waiting_.emplace(serial, std::move(job));
 }
 
 // In the order in which the procedure asked, so that an identity's old holder lets go before the new one
@@ -120,15 +131,34 @@ std::vector<store::Change> Registry::changes_in(Edit& edit) const {
 }
 
 void Registry::unlock(const std::vector<std::string>& locks) {
-    std::vector<Job> jobs;
-    for (const std::string& lock : locks) {
-        if (auto taken = locks_.extract(lock)) {
-            std::ranges::move(taken.mapped(), std::back_inserter(jobs));
+    std::set<std::uint64_t> ready;
+    // Edits up to `last_run` have had their turn.
+    const auto offer = [&](const std::vector<std::string>& names, std::uint64_t last_run) {
+        for (const std::string& name : names) {
+            const auto lock = locks_.find(name);
+            if (lock == locks_.end() || lock->second.is_taken) {
+                continue;
+            }
+            if (lock->second.waiting.empty()) {
+                locks_.erase(lock);
+            } else if (const std::uint64_t first = *lock->second.waiting.begin(); first > last_run) {
+                ready.insert(first);
+            }
         }
+    };
+    for (const std::string& name : locks) {
+        locks_.at(name).is_taken = false;
     }
-    waiting_ -= jobs.size();
-    for (Job& job : jobs) {
+    offer(locks, 0);
+    while (!ready.empty()) {
+        const std::uint64_t serial = ready.extract(ready.begin()).value();
+        Job job = std::move(waiting_.extract(serial).mapped());
+        const std::vector<std::string> awaited = std::exchange(job.locks, {});
+        for (const std::string& name : awaited) {
+            locks_.at(name).waiting.erase(serial);
+        }
         run(std::move(job));
+        offer(awaited, serial);
     }
 }
 

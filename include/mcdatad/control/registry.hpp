@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <set>
 #include <unordered_map>
 
 #include "mcdatad/base/agenda.hpp"
@@ -59,6 +60,13 @@ private:
     struct Job {
         Procedure procedure;
         Respond respond;
+        std::uint64_t serial = 0;
+        std::vector<std::string> locks = {};  // those that it waits for
+    };
+    // Of a user or a public identity. Edits take it in the order of their arrival.
+    struct Lock {
+        bool is_taken = false;  // by a write under way
+        std::set<std::uint64_t> waiting;
     };
     struct Entry {
         std::string bytes;  // a record takes several times as much memory decoded
@@ -66,6 +74,7 @@ private:
     };
 
     void run(Job job);
+    void wait(Job job, std::vector<std::string> locks);
     std::vector<store::Change> changes_in(Edit& edit) const;
     void unlock(const std::vector<std::string>& locks);
     void apply(UserRecord record, std::optional<std::string> bytes);
@@ -75,9 +84,9 @@ private:
     Observer observer_;
     std::unordered_map<std::string, Entry> entries_;
     Agenda<const std::string*> expiries_;  // by the wall clock; the keys are those of `entries_`
-    // The users and public identities that a write under way has read, each with the edits that wait for it.
-    std::unordered_map<std::string, std::vector<Job>> locks_;
-    std::size_t waiting_ = 0;
+    std::unordered_map<std::string, Lock> locks_;
+    std::unordered_map<std::uint64_t, Job> waiting_;  // by their serial numbers
+    std::uint64_t last_serial_ = 0;
     std::size_t writing_ = 0;
     std::uint64_t bindings_ = 0;
 };
