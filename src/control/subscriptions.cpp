@@ -251,11 +251,11 @@ void Subscriptions::notify(Subscription& subscription) {
 
     context_.counters.add(Counter::notifications_sent);
     if (subscription.ending.empty()) {
-        subscription.in_flight =
-            context_.requests.send(std::move(request), route_to(record),
-                                   [this, &subscription](std::uint16_t status, const sip::Message*) {
-                                       on_answer(subscription, status);
-                                   });
+        subscription.in_flight = context_.requests.send(
+            std::move(request), route_to(record),
+            [this, &subscription, p_id = presence.p_id](std::uint16_t status, const sip::Message*) {
+                on_answer(subscription, status, p_id);
+            });
     } else {
         context_.requests.send(std::move(request), route_to(record),
                                [](std::uint16_t, const sip::Message*) {});
@@ -264,12 +264,15 @@ void Subscriptions::notify(Subscription& subscription) {
 }
 
 // RFC 6665 4.2.2. A 500 or 503 says nothing of the subscriber, so the state is offered again later.
-void Subscriptions::on_answer(Subscription& subscription, std::uint16_t status) {
+void Subscriptions::on_answer(Subscription& subscription, std::uint16_t status, const std::string& p_id) {
     subscription.in_flight = 0;
     if (status >= 200 && status < 300) {
         subscription.deferrals = 0;
         ready_.set_no_later(&subscription, context_.now.steady);
     } else if ((status == 500 || status == 503) && ++subscription.deferrals <= max_deferrals) {
+        if (!p_id.empty() && subscription.p_ids.size() < max_p_ids) {
+            subscription.p_ids.insert(subscription.p_ids.begin(), p_id);
+        }
         subscription.notified = 0;
         subscription.changed = true;
         ready_.set_no_later(&subscription, context_.now.steady + context_.sip().timers.t2);

@@ -55,7 +55,7 @@ private:
     void save(Subscription& subscription);
     void attend(Subscription& subscription);
     void notify(Subscription& subscription);
-    void on_answer(Subscription& subscription, std::uint16_t status);
+    void on_answer(Subscription& subscription, std::uint16_t status, const std::string& p_id);
     bool is_entitled(const SubscriptionRecord& record) const;
     codec::Presence state_for(const SubscriptionRecord& record) const;
     std::uint8_t route_to(const SubscriptionRecord& record) const;
