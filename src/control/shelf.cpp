@@ -187,7 +187,9 @@ void Shelf::submit(Batch batch) {
         for (const auto& [digest, original] : batch.originals) {
             if (original) {
                 original->is_stored = original->is_stored || stored;
-            } else if (!stored && !originals_.contains(digest)) {
+            } else if (const auto back = originals_.find(digest); back != originals_.end()) {
+                back->second->may_be_stored = back->second->may_be_stored || !stored;
+            } else if (!stored) {
                 gone_originals_.insert(digest);
             }
         }
