@@ -294,9 +294,12 @@ void Redelivery::move_copies(Recipient& recipient, const std::string& to,
         if (copy->address == to || copy->delivered || !moves(*copy)) {
             continue;
         }
-        if (std::ranges::any_of(recipient.copies, [&](const HeldCopy* other) {
-                return other->original == copy->original && other->address == to && !other->delivered;
-            })) {
+        const auto twin = std::ranges::find_if(recipient.copies, [&](const HeldCopy* other) {
+            return other->original == copy->original && other->address == to && !other->delivered;
+        });
+        if (twin != recipient.copies.end()) {
+            // The twin is written with the erasure, since its own write may yet fail.
+            shelf_.change(**twin, [](HeldRecord&) {});
             remove(recipient, *copy);
         } else {
             cancel_attempt(recipient, *copy);
