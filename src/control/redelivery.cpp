@@ -322,6 +322,11 @@ Millis Redelivery::serve(Recipient& recipient, const std::string& address, Lane&
     std::vector<HeldCopy*> due;
     for (HeldCopy* copy : recipient.copies) {
         if (copy->address == address && !copy->delivered) {
+            // More than TDP1 is left only if the wall clock has been set back.
+            if (const Millis latest = context_.now.wall + context_.settings.hold.tdp1;
+                copy->not_before > latest) {
+                shelf_.change(*copy, [latest](HeldRecord& record) { record.not_before = latest; });
+            }
             const Millis at = std::max(lane.rests_until, steady_of(copy->not_before));
             next = std::min(next, at);
             due.insert(due.end(), at <= now ? 1 : 0, copy);
