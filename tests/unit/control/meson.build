@@ -1,0 +1,3 @@
+test('control', executable('control_test', ['holding_test.cpp', 'parts_test.cpp', 'users_test.cpp'],
+  include_directories: test_support, cpp_args: example_site,
+  dependencies: [control_dep, gtest], override_options: test_options), suite: 'unit')
