@@ -51,7 +51,7 @@ void read_timers(const ConfigValue& table, Config& config) {
 }
 
 void read_hold(const ConfigValue& table, control::HoldSettings& hold) {
-    hold.retry = std::max<Millis>(hold.tdp1, 1);
+    hold.retry = std::max(hold.tdp1, second);
     table["retry"].read_duration(hold.retry, 1, 24 * hour);
     table["max_age"].read_duration(hold.max_age, 1, month);
     table["redeliveries"].read(hold.redeliveries, 0, 1000);

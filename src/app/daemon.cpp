@@ -117,12 +117,18 @@ private:
             linger_while([] { return false; });
         }
         office_.attic().keep(workers_->stop(store_->durable()));
-        while (read_mail() || !office_.idle()) {
+        for (const Millis end = steady_now() + longest_handover;
+             (read_mail() || !office_.idle()) && steady_now() < end;) {
             if (!office_.poll(Instant::now())) {
                 std::this_thread::sleep_for(mail_interval);
             }
         }
         office_.close();
+        if (!store_->idle()) {
+            // Its destructor would wait for the disk.
+            spdlog::error("the store has not finished writing; stopping without it");
+            std::_Exit(EXIT_FAILURE);
+        }
     }
 
     std::unique_ptr<datapath::Link> make_link(Post& post, Counters& counters) {

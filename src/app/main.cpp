@@ -13,7 +13,13 @@ using namespace mcdatad;
 
 // An accepted message reserves room for all its copies, so a larger group could never be served.
 void check_groups_fit(const std::string& file, const app::Config& config,
-                      const directory::Directory& directory) {
+                      const directory::Directory& directory, std::vector<std::string>& warnings) {
+    std::vector<std::size_t> members(directory.group_count());
+    for (std::size_t index = 0; index < directory.user_count(); ++index) {
+        for (const directory::Membership& membership : directory.user_at(index).memberships) {
+            ++members[membership.group];
+        }
+    }
     for (std::size_t index = 0; index < directory.group_count(); ++index) {
         const directory::Group& group = directory.group_at(index);
         std::size_t copies = 0;
@@ -24,6 +30,12 @@ void check_groups_fit(const std::string& file, const app::Config& config,
             throw InputError(
                 file, 0, fmt::format("limits.copies must be at least {}, the size of {}", copies, group.id));
         }
+        if (members[index] > config.service.sip.capacity.copies) {
+            warnings.push_back(located(file, 0,
+                                       fmt::format("limits.copies is less than the {} members of {}, whose "
+                                                   "messages will be refused if more than that affiliate",
+                                                   members[index], group.id)));
+        }
     }
 }
 
@@ -31,7 +43,7 @@ void check_or_run(const std::string& file, bool check_only) {
     std::vector<std::string> warnings;
     const app::Config config = app::read_config(file, warnings);
     auto directory = directory::Directory::load(config.site, config.remotes, warnings);
-    check_groups_fit(file, config, directory);
+    check_groups_fit(file, config, directory, warnings);
     const identity::TokenVerifier verifier(config.identity);
     host::check_tls(config.streams.tls);
     for (const std::string& warning : warnings) {

@@ -1,5 +1,7 @@
 #include "mcdatad/control/affiliation.hpp"
 
+#include <fmt/core.h>
+
 #include "mcdatad/codec/service_ids.hpp"
 #include "mcdatad/control/site_rules.hpp"
 #include "mcdatad/service/participating.hpp"
@@ -18,7 +20,7 @@ std::optional<Reply> read_pidf(const Incoming& incoming, Presence::Form form, co
         if (incoming.expires == 0) {
             return std::nullopt;
         }
-        // What never expires needs no refresh, so we keep no entity tags, and a 412 asks for the whole state.
+        // What never expires needs no refresh, so a 412 asks for the whole state.
         return incoming.header(sip::Field::sip_if_match).empty() ? malformed("Missing PIDF body")
                                                                  : Reply{{412}};
     }
@@ -48,6 +50,12 @@ bool accepts_pidf(const Incoming& incoming) {
         }
     });
     return accepts;
+}
+
+// How the entity tags of a client's publications begin.
+std::string tag_prefix(std::string client_id) {
+    std::ranges::transform(client_id, client_id.begin(), to_lower);
+    return fmt::format("{:x}.", stable_hash(client_id));
 }
 
 // False if a tuple names no client of the user.
@@ -157,14 +165,18 @@ void Affiliations::on_client_publish(const Incoming& incoming, Respond respond) 
         presence.tuples.push_back({std::string(incoming.content.info.client_id)});
     }
     const auto procedure = [this, user = parties.user, public_key = parties.public_key,
-                            tuples = presence.tuples, expires = incoming.expires.value_or(0)](Edit& edit) {
+                            tuples = presence.tuples,
+                            if_match = std::string(incoming.header(sip::Field::sip_if_match)),
+                            expires = incoming.expires.value_or(0)](Edit& edit) {
         UserRecord& record = edit.user(user);
         for (Client& client : record.clients) {
-            if (tuples.empty() && client.public_identity.key == public_key) {
+            if (tuples.empty() && (if_match.empty() ? client.public_identity.key == public_key
+                                                    : if_match.starts_with(tag_prefix(client.id)))) {
                 set_groups(context_.directory, record, client, {});
             }
         }
-        return apply_tuples(context_.directory, record, tuples) ? published(unique_token(), expires)
+        const std::string tag = tag_prefix(tuples.empty() ? "" : tuples[0].id) + unique_token();
+        return apply_tuples(context_.directory, record, tuples) ? published(tag, expires)
                                                                 : Reply{forbidden()};
     };
     commit(parties, std::move(presence.p_id), procedure, std::move(respond));

@@ -49,7 +49,12 @@ bool Answers::answer_repeat(const Ticket& ticket) {
     return true;
 }
 
-void Answers::refuse(const Ticket& ticket) {
+// It is remembered, since this may be the repeat of a request that still waits its turn, unless a flood of
+// such refusals would take the room that others need.
+void Answers::refuse(Ticket ticket) {
+    if (table_.size() < max_remembered) {
+        return begin(std::move(ticket))(try_later);
+    }
     context_.counters.add(Counter::requests_overloaded);
     send(ticket, render(try_later, ticket.key));
 }

@@ -54,11 +54,16 @@ void Authorisation::on_register(const Incoming& incoming, Respond respond) {
     Claim claim{.public_identity = identity_from(incoming.request.to->uri),
                 .seconds = registered_seconds(incoming.message),
                 .by_register = true};
-    if (claim.public_identity.key.empty()) {
+    const auto to = sip::parse_uri(claim.public_identity.key);
+    if (!to || (!to->is_sip() && to->scheme != "tel")) {
         return respond(malformed("To is no public user identity"));
     }
+    if (const std::string_view contact = incoming.header(sip::Field::contact);
+        !contact.empty() && contact != "*" && !contact_of(incoming.message)) {
+        return respond(malformed("Malformed Contact"));
+    }
 
-    if (const sip::Part* own = claim.seconds > 0 ? client_register_in(incoming.content) : nullptr) {
+    if (const sip::Part* own = client_register_in(incoming.content)) {
         scratch_.clear();
         Fault fault = sip::parse_message(own->content, inner_, scratch_);
         fault.note(fault ? Fault{}
@@ -66,13 +71,16 @@ void Authorisation::on_register(const Incoming& incoming, Respond respond) {
         if (fault) {
             return respond(malformed(fault));
         }
-        if (inner_content_.info.encrypted) {
+        if (inner_content_.info.encrypted && claim.seconds > 0) {
             return respond({forbidden(Warning::cannot_decrypt)});
         }
         const auto contact = contact_of(inner_);
         claim.contact = contact ? contact->uri.substr(0, limits::uri_bytes) : "";
         const std::string_view token = inner_reader_.access_token(inner_content_);
-        if (contact && (registered_seconds(inner_) == 0 || (token.empty() && !offers_mcdata(*contact)))) {
+        if (claim.seconds == 0) {
+            claim.ends_registration = true;
+        } else if (contact &&
+                   (registered_seconds(inner_) == 0 || (token.empty() && !offers_mcdata(*contact)))) {
             claim.seconds = 0;
         } else if (!token.empty()) {
             claim.client_id = inner_content_.info.client_id;
@@ -189,6 +197,9 @@ Reply Authorisation::bind(Edit& edit, const Claim& claim, const Identity& user, 
     client = is_further ? &record.clients.emplace_back(Client{{}, claim.client_id}) : client;
     const bool was_authorised =
         std::exchange(client->kind, Client::Kind::authorised) == Client::Kind::authorised;
+    client->bound_at = holder != &record                           ? context_.now.wall
+                       : client->public_identity.key == public_key ? client->bound_at
+                                                                   : 0;
     client->public_identity = claim.public_identity;
     client->token_expires = token_expires;
     if (bindings_of(directory, record) > limits::clients_per_user ||
@@ -245,12 +256,21 @@ Reply Authorisation::accept_settings(UserRecord& record, Client& client, const C
     return published(client.entity_tag, prolong(client, claim.seconds));
 }
 
+// A radio that has moved registers another contact. That is unambiguous if the identity has one client.
 void Authorisation::renew_registration(Edit& edit, const Claim& claim) const {
     UserRecord* record = edit.holder_of(claim.public_identity.key);
+    std::vector<Client*> registered;
     for (Client& client : record != nullptr ? std::span(record->clients) : std::span<Client>()) {
-        if (client.public_identity.key == claim.public_identity.key && !client.contact.empty() &&
-            (claim.contact.empty() || claim.contact == client.contact)) {
-            prolong(client, claim.seconds);
+        if (client.public_identity.key == claim.public_identity.key && !client.contact.empty()) {
+            registered.push_back(&client);
+        }
+    }
+    if (registered.size() == 1 && !claim.contact.empty()) {
+        registered[0]->contact = claim.contact;
+    }
+    for (Client* client : registered) {
+        if (claim.contact.empty() || claim.contact == client->contact) {
+            prolong(*client, claim.seconds);
         }
     }
 }
@@ -272,11 +292,14 @@ Reply Authorisation::log_off(Edit& edit, const Claim& claim) {
         return {{412}};
     }
     if (record != nullptr && (claim.user_key.empty() || claim.user_key == record->id.key)) {
+        const bool any_contact = claim.contact.empty() ||
+                                 (claim.ends_registration &&
+                                  std::ranges::count(record->clients, claim.contact, &Client::contact) == 0);
         std::erase_if(record->clients, [&](const Client& client) {
             return client.public_identity.key == claim.public_identity.key &&
                    (claim.if_match.empty() || claim.if_match == client.entity_tag) &&
                    (claim.client_id.empty() || iequals(claim.client_id, client.id)) &&
-                   (claim.contact.empty() || claim.contact == client.contact);
+                   (any_contact || claim.contact == client.contact);
         });
     }
     return published(unique_token(), 0);

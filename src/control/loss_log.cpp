@@ -4,16 +4,16 @@
 
 namespace mcdatad::control {
 
-void LossLog::missed(const service::MessageIds& ids, std::string_view user, std::string_view cause) {
-    write(ids, "did not reach", user, cause, false);
+void LossLog::missed(const Subject& subject, std::string_view user, std::string_view cause) {
+    write(subject, "did not reach", user, cause, false);
 }
 
-void LossLog::lost(const service::MessageIds& ids, std::string_view user, std::string_view cause) {
-    write(ids, "did not reach", user, cause, true);
+void LossLog::lost(const Subject& subject, std::string_view user, std::string_view cause) {
+    write(subject, "did not reach", user, cause, true);
 }
 
-void LossLog::given_up(const service::MessageIds& ids, std::string_view user, std::string_view cause) {
-    write(ids, "was given up for", user, cause, true);
+void LossLog::given_up(const Subject& subject, std::string_view user, std::string_view cause) {
+    write(subject, "was given up for", user, cause, true);
 }
 
 std::string LossLog::cause_of(std::uint16_t status, std::string_view warning) {
@@ -21,15 +21,17 @@ std::string LossLog::cause_of(std::uint16_t status, std::string_view warning) {
                        : fmt::format("{}{}{}", status, warning.empty() ? "" : " ", warning.substr(0, 256));
 }
 
-void LossLog::write(const service::MessageIds& ids, std::string_view verb, std::string_view user,
+void LossLog::write(const Subject& subject, std::string_view verb, std::string_view user,
                     std::string_view cause, bool is_final) {
     const bool is_first_loss =
-        is_final && std::exchange(recently_lost_[ids.spread() % recently_lost_.size()], ids) != ids;
+        is_final &&
+        std::exchange(recently_lost_[subject.ids.spread() % recently_lost_.size()], subject) != subject;
     if (limit_.admit(bucket_, context_.now.steady) || is_first_loss) {
         std::array<char, 36> buffer{};
         Writer id(buffer);
-        codec::write_uuid(id, ids.message);
-        context_.warn(fmt::format("message {} {} {}: {}", id.view(), verb, user, cause));
+        codec::write_uuid(id, subject.ids.message);
+        context_.warn(fmt::format("{}message {} {} {}: {}", subject.is_report ? "a report on " : "",
+                                  id.view(), verb, user, cause));
     } else {
         context_.counters.add(Counter::drop_log_event);
     }

@@ -25,7 +25,7 @@ Office::Office(const Surroundings& surroundings, Instant now)
       registry_(context_, [this](const UserRecord& record) { on_user(record); }),
       subscriptions_(context_, registry_),
       uplinks_(context_, registry_),
-      redelivery_(context_),
+      redelivery_(context_, registry_),
       authorisation_(context_, registry_, surroundings.verifier,
                      [this](const std::string& user_key, const std::string& public_key, bool is_new) {
                          redelivery_.on_authorised(user_key, public_key, is_new);
@@ -110,7 +110,7 @@ void Office::on_request(std::string_view text, const Peer& source, bool may_serv
         const std::string tag = ticket.tag();
         serve(source, tag, answers_.begin(std::move(ticket)));
     } else {
-        answers_.refuse(ticket);
+        answers_.refuse(std::move(ticket));
     }
 }
 

@@ -25,6 +25,7 @@ void fields(Visitor& field, Client& record) {
     field("expires", record.expires);
     field("token_expires", record.token_expires);
     field("groups", record.affiliations);
+    field("bound_at", record.bound_at);
 }
 
 template <typename Visitor>

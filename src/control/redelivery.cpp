@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "mcdatad/codec/mcdata_info.hpp"
 #include "mcdatad/codec/xml_reader.hpp"
 #include "mcdatad/codec/xml_text.hpp"
 #include "mcdatad/service/keeper.hpp"
@@ -51,66 +52,102 @@ sip::Outgoing request_for(const HeldCopy& copy, std::string_view uri) {
                         text.substr(message.label_at))};
 }
 
-bool is_original_of(const HeldCopy& copy, const service::MessageIds& ids) {
-    return !copy.original->is_report && copy.original->ids == ids;
+LossLog::Subject subject_of(const HeldCopy& copy) {
+    return {copy.original->ids, copy.original->is_report};
+}
+
+// The URI key in the mcdata-calling-user-id of a message that we composed, whose first part is its
+// mcdata-info.
+std::string sender_of(const Original& original) {
+    const sip::Template message = original.message();
+    std::string_view info = message.text.substr(message.body_at);
+    const std::string delimiter = fmt::format("\r\n{}", take(info, info.find('\r')));
+    take(info, info.find("\r\n\r\n") + 4);
+    static codec::McdataInfoReader reader;
+    codec::McdataInfo fields;
+    return reader.read(info.substr(0, info.find(delimiter)), codec::Author::server, fields)
+               ? ""
+               : sip::uri_key(fields.calling_user_id);
+}
+
+// Senders choose their IDs, so a report on one's message must not touch another's.
+bool is_reported_on(const HeldCopy& copy, const Errand& report) {
+    return !copy.original->is_report && copy.original->ids == report.facts.ids &&
+           (report.sender.empty() || sender_of(*copy.original) == sip::uri_key(report.sender));
 }
 
 }  // namespace
 
 void Redelivery::on_errand(const Errand& errand, Conclude conclude) {
     const Identity user = recipient_of(errand);
-    const service::MessageIds& ids = errand.facts.ids;
+    const LossLog::Subject subject{errand.facts.ids, errand.facts.is_report};
     const std::string cause = LossLog::cause_of(errand.facts.status, errand.warning);
     switch (errand.facts.kind) {
     case Errand::Kind::lost:
-        return log_.lost(ids, user.text, cause);
+        return log_.lost(subject, user.text, cause);
     case Errand::Kind::held_beyond:
-        return log_.missed(ids, user.text, cause);
+        return log_.missed(subject, user.text, cause + "; the next function holds it");
     case Errand::Kind::hold:
-        log_.missed(ids, user.text, cause);
-        return hold(errand, user, std::move(conclude));
+        return hold(errand, user, cause, std::move(conclude));
     case Errand::Kind::undelivered:
         hold_undelivered(errand, user, std::move(conclude));
-        return context_.node.held().remove(ids, user.key);
+        return context_.node.held().remove(subject.ids, user.key);
     case Errand::Kind::release:
-        return release(ids, user.key);
+        return release(errand, user.key);
     }
 }
 
 // With a ticket, the function that sent the copy still has it, and hears whether we do.
-void Redelivery::hold(const Errand& errand, const Identity& user, Conclude conclude) {
+void Redelivery::hold(const Errand& errand, const Identity& user, const std::string& cause,
+                      Conclude conclude) {
+    const LossLog::Subject subject{errand.facts.ids, errand.facts.is_report};
+    const std::string newer = errand.facts.to_function ? "" : identity_bound_within(user, errand.facts.age);
     Fault refusal;
-    HeldCopy* copy = shelve(errand, user, refusal);
+    HeldCopy* copy = shelve(
+        errand, user, errand.facts.to_function || !newer.empty() ? newer : sip::uri_key(errand.uri), refusal);
+    log_.missed(subject, user.text, copy != nullptr ? cause + "; it is held" : cause);
     if (copy == nullptr) {
-        return conclude ? conclude(Verdict::not_stored)
-                        : log_.given_up(errand.facts.ids, user.text, refusal.reason());
+        return conclude ? conclude(Verdict::not_stored) : log_.given_up(subject, user.text, refusal.reason());
     }
     if (copy->delivered) {
         shelf_.change(*copy, [](HeldRecord& record) { record.delivered = false; });
     }
-    recipients_.at(user.key).lanes.try_emplace(copy->address,
-                                               Lane{context_.now.steady + context_.settings.hold.retry});
+    recipients_.at(user.key).lanes.try_emplace(
+        copy->address, Lane{newer.empty() ? context_.now.steady + context_.settings.hold.retry : 0});
     conclude_when_stored(*copy, std::move(conclude));
+}
+
+// The user may have logged on while the copy was in flight, and so have missed both it and `on_authorised`.
+std::string Redelivery::identity_bound_within(const Identity& user, Millis span) const {
+    const Client* newest = nullptr;
+    const UserRecord record = registry_.read(user);
+    for (const Client& client : record.clients) {
+        if (client.bound_at + span > context_.now.wall &&
+            (newest == nullptr || client.bound_at > newest->bound_at)) {
+            newest = &client;
+        }
+    }
+    return newest != nullptr ? newest->public_identity.key : "";
 }
 
 // 12.2.2.1 step 5
 void Redelivery::hold_undelivered(const Errand& errand, const Identity& user, Conclude conclude) {
-    const service::MessageIds& ids = errand.facts.ids;
+    const LossLog::Subject subject{errand.facts.ids};
     const std::string address = sip::uri_key(errand.uri);
     HeldCopy* copy = nullptr;
     if (const auto known = recipients_.find(user.key); known != recipients_.end()) {
         for (HeldCopy* each : known->second.copies) {
             const bool fits = each->address == address || (copy == nullptr && errand.original.text.empty());
-            copy = fits && is_original_of(*each, ids) ? each : copy;
+            copy = fits && is_reported_on(*each, errand) ? each : copy;
         }
     }
     Fault refusal;
     if (copy == nullptr && errand.original.text.empty()) {
-        log_.missed(ids, user.text, "reported UNDELIVERED, and no original is known");
+        log_.given_up(subject, user.text, "reported UNDELIVERED, and no original is known");
         return conclude(Verdict::unknown_message);
     }
-    if (copy == nullptr && (copy = shelve(errand, user, refusal)) == nullptr) {
-        log_.given_up(ids, user.text, refusal.reason());
+    if (copy == nullptr && (copy = shelve(errand, user, address, refusal)) == nullptr) {
+        log_.given_up(subject, user.text, refusal.reason());
         return conclude(Verdict::not_stored);
     }
 
@@ -123,7 +160,7 @@ void Redelivery::hold_undelivered(const Errand& errand, const Identity& user, Co
         on_answer(recipient, copy->address, 200, nullptr);
     }
     if (copy->redeliveries >= context_.settings.hold.redeliveries) {
-        log_.given_up(ids, user.text,
+        log_.given_up(subject, user.text,
                       fmt::format("still UNDELIVERED after {} redeliveries", copy->redeliveries));
         remove(recipient, *copy);
         return conclude(Verdict::stored);
@@ -138,10 +175,11 @@ void Redelivery::hold_undelivered(const Errand& errand, const Identity& user, Co
 }
 
 // Gives the copy that is held already, if there is one.
-HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, Fault& refusal) {
+HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, const std::string& address,
+                             Fault& refusal) {
     const Hash128 hash = service::digest_of(errand.original);
     HeldRecord record{.user = user,
-                      .address = errand.facts.to_function ? "" : sip::uri_key(errand.uri),
+                      .address = address,
                       .digest = std::string(reinterpret_cast<const char*>(hash.data()), sizeof hash),
                       .since = context_.now.wall};
     Recipient& recipient = recipients_.try_emplace(user.key, Recipient{user.key}).first->second;
@@ -152,13 +190,9 @@ HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, Fault& 
     if (known != recipient.copies.end()) {
         return *known;
     }
-    if (recipient.copies.size() >= context_.settings.hold.copies_per_user) {
-        if (const auto spent = std::ranges::find_if(recipient.copies, &HeldCopy::delivered);
-            spent != recipient.copies.end()) {
-            remove(recipient, **spent);
-        } else {
-            refusal.note("hold.copies_per_user is reached");
-        }
+    if (recipient.copies.size() >= context_.settings.hold.copies_per_user &&
+        !make_room(recipient, errand.facts.is_report)) {
+        refusal.note("hold.copies_per_user is reached");
     }
     refusal.note(shelf_.room_for(record.digest, sip::Template::packing + errand.original.text.size()));
     if (refusal) {
@@ -166,6 +200,21 @@ HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, Fault& 
     }
     context_.counters.add(Counter::copies_held);
     return recipient.copies.emplace_back(&shelf_.add(std::move(record), original_in(errand)));
+}
+
+// The reports on one message to a large group could otherwise keep every later message out.
+bool Redelivery::make_room(Recipient& recipient, bool for_report) {
+    auto victim = std::ranges::find_if(recipient.copies, &HeldCopy::delivered);
+    if (victim == recipient.copies.end()) {
+        victim = std::ranges::find_if(recipient.copies,
+                                      [](const HeldCopy* copy) { return copy->original->is_report; });
+        if (for_report || victim == recipient.copies.end()) {
+            return false;
+        }
+        log_.given_up(subject_of(**victim), (*victim)->user.text, "hold.copies_per_user is reached");
+    }
+    remove(recipient, **victim);
+    return true;
 }
 
 void Redelivery::conclude_when_stored(const HeldCopy& copy, Conclude conclude) {
@@ -177,10 +226,11 @@ void Redelivery::conclude_when_stored(const HeldCopy& copy, Conclude conclude) {
 }
 
 // 12.2.2.1 step 6
-void Redelivery::release(const service::MessageIds& ids, const std::string& user_key) {
+void Redelivery::release(const Errand& report, const std::string& user_key) {
     if (const auto found = recipients_.find(user_key); found != recipients_.end()) {
         for (HeldCopy* copy : std::vector(found->second.copies)) {
-            if (is_original_of(*copy, ids)) {
+            if (is_reported_on(*copy, report)) {
+                context_.counters.add(Counter::copies_released, copy->delivered ? 0 : 1);
                 remove(found->second, *copy);
             }
         }
@@ -226,15 +276,16 @@ void Redelivery::on_change(const store::Change& change) {
 
 void Redelivery::close() {
     for (const HeldCopy* copy : shelf_.unstored()) {
-        log_.given_up(copy->original->ids, copy->user.text,
+        log_.given_up(subject_of(*copy), copy->user.text,
                       "the daemon is stopping, and the copy is not on disk");
     }
 }
 
 bool Redelivery::poll() {
     unsigned done = 0;
-    for (std::optional<Recipient*> next; done < recipients_per_poll && context_.requests.has_room() &&
-                                         (next = agenda_.take_due(context_.now.steady));
+    for (std::optional<Recipient*> next;
+         done < recipients_per_poll && context_.requests.has_room("MESSAGE") &&
+         (next = agenda_.take_due(context_.now.steady));
          ++done) {
         attend(**next);
     }
@@ -271,7 +322,7 @@ Millis Redelivery::drop_old(Recipient& recipient) {
             continue;
         }
         if (!copy->delivered) {
-            log_.given_up(copy->original->ids, copy->user.text, "older than hold.max_age");
+            log_.given_up(subject_of(*copy), copy->user.text, "older than hold.max_age");
         }
         remove(recipient, *copy);
     }
@@ -332,7 +383,7 @@ Millis Redelivery::serve(Recipient& recipient, const std::string& address, Lane&
             due.insert(due.end(), at <= now ? 1 : 0, copy);
         }
     }
-    if (due.empty() || !context_.requests.has_room()) {
+    if (due.empty() || !context_.requests.has_room("MESSAGE")) {
         return next;
     }
 
@@ -358,7 +409,8 @@ void Redelivery::on_answer(Recipient& recipient, const std::string& address, std
     wake(recipient);
     HeldCopy& copy = **std::ranges::find(recipient.copies, lane.attempted, &HeldCopy::serial);
     const bool succeeded = status >= 200 && status < 300;
-    const bool is_held_beyond = response != nullptr && response->headers.has(sip::Field::mcdata_held);
+    const bool is_held_beyond =
+        address.empty() && response != nullptr && response->headers.has(sip::Field::mcdata_held);
     const bool is_overloaded =
         status == 500 && response != nullptr && context_.requests.retry_after(*response);
     if (!is_held_beyond && (sip::may_succeed_later(status) || is_overloaded)) {
@@ -378,7 +430,7 @@ void Redelivery::on_answer(Recipient& recipient, const std::string& address, std
         return;
     }
     if (!succeeded && !is_held_beyond) {
-        log_.given_up(copy.original->ids, copy.user.text,
+        log_.given_up(subject_of(copy), copy.user.text,
                       LossLog::cause_of(
                           status, response != nullptr ? response->headers.first(sip::Field::warning) : ""));
     }

@@ -123,7 +123,8 @@ std::vector<store::Change> Registry::changes_in(Edit& edit) const {
         fit_to_site(context_.directory, record);
         auto bytes = record.empty() ? std::nullopt : std::optional(encode(record));
         const auto known = entries_.find(record.id.key);
-        if (known != entries_.end() ? bytes != known->second.bytes : bytes.has_value()) {
+        if (known != entries_.end() ? known->second.is_ahead || bytes != known->second.bytes
+                                    : bytes.has_value()) {
             changes.push_back({store::Table::users, record.id.key, std::move(bytes)});
         }
     }
@@ -188,6 +189,7 @@ void Registry::apply(UserRecord record, std::optional<std::string> bytes) {
     expiries_.set(&entry->first, first_expiry);
     if (bytes) {
         entry->second.bytes = std::move(*bytes);
+        entry->second.is_ahead = false;
     } else {
         entries_.erase(entry);
     }
@@ -219,7 +221,8 @@ bool Registry::poll() {
         std::string bytes = encode(record);
         const Identity id = record.id;
         apply(std::move(record), std::move(bytes));
-        // This erases a record with nothing left in it. If it fails, the next start does the same.
+        entries_.at(id.key).is_ahead = true;
+        // If this write fails, the next start does the same.
         edit(
             [id](Edit& users) {
                 users.user(id);

@@ -11,7 +11,7 @@ using directory::User;
 using Status = Affiliation::Status;
 
 // A group stays in far_groups until its controlling function has heard that the user left.
-constexpr std::size_t max_far_groups = 2 * limits::groups_per_user;
+constexpr std::size_t max_far_groups = 256;
 
 // A binding that names no client stands for any.
 std::optional<std::size_t> permanent_binding(const User* user, std::string_view id,
@@ -139,6 +139,9 @@ void set_groups(const Directory& directory, UserRecord& record, Client& client,
         if ((known != nullptr && known->is_wanted()) || standing == Standing::refused || too_many ||
             !fits(group.key)) {
             continue;
+        }
+        if (standing == Standing::far && !lists(record.far_groups, group.key)) {
+            record.far_groups.push_back(group);
         }
         (known != nullptr ? *known : client.affiliations.emplace_back(Affiliation{group})).status =
             Status::affiliating;

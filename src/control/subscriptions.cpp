@@ -6,6 +6,8 @@
 
 #include "mcdatad/codec/service_ids.hpp"
 #include "mcdatad/control/site_rules.hpp"
+#include "mcdatad/service/participating.hpp"
+#include "mcdatad/sip/response.hpp"
 
 namespace mcdatad::control {
 namespace {
@@ -77,6 +79,10 @@ Reply Subscriptions::renew(const Incoming& incoming) {
     if (is_peers(subscription.record) ? !context_.node.is_peer(source) : !context_.node.is_trusted(source)) {
         return {forbidden()};
     }
+    if (const directory::User* asker = service::bound_user(context_.directory, incoming.content);
+        !is_peers(subscription.record) && asker != nullptr && asker->key != subscription.record.subscriber) {
+        return {forbidden()};
+    }
     if (auto refusal = refuse_short_expiry(incoming)) {
         return *refusal;
     }
@@ -105,7 +111,8 @@ void Subscriptions::on_change(const store::Change& change) {
         remove(found->second);
     }
     if (change.value) {
-        add(decode<SubscriptionRecord>(*change.value)).saved = true;
+        Subscription& subscription = add(decode<SubscriptionRecord>(*change.value));
+        subscription.saved = subscription.is_restored = true;
     }
 }
 
@@ -139,9 +146,7 @@ void Subscriptions::remove(Subscription& subscription) {
 
 void Subscriptions::on_user(const std::string& user_key) {
     each_of(user_key, [&](Subscription& subscription) {
-        if (!is_entitled(subscription.record)) {
-            end(subscription, "rejected");
-        } else if (subscription.record.user.key == user_key) {
+        if (subscription.record.user.key == user_key || !is_entitled(subscription.record)) {
             wake(subscription);
         }
     });
@@ -172,8 +177,9 @@ void Subscriptions::end(Subscription& subscription, std::string_view reason) {
 
 bool Subscriptions::poll() {
     unsigned done = 0;
-    for (std::optional<Subscription*> next; done < notifications_per_poll && context_.requests.has_room() &&
-                                            (next = ready_.take_due(context_.now.steady));
+    for (std::optional<Subscription*> next;
+         done < notifications_per_poll && context_.requests.has_room("NOTIFY") &&
+         (next = ready_.take_due(context_.now.steady));
          ++done) {
         attend(**next);
     }
@@ -181,8 +187,11 @@ bool Subscriptions::poll() {
 }
 
 void Subscriptions::attend(Subscription& subscription) {
-    if (!is_entitled(subscription.record)) {
-        subscription.ending = "rejected";
+    if (const SubscriptionRecord& record = subscription.record; !is_entitled(record)) {
+        // RFC 6665 4.1.3: after "rejected" a client should not subscribe again, as it must after its next
+        // log-on.
+        const directory::User* holder = context_.directory.user_bound_to(record.public_identity);
+        subscription.ending = holder != nullptr && holder->key == record.subscriber ? "rejected" : "timeout";
     }
     if (!subscription.ending.empty()) {
         notify(subscription);
@@ -231,7 +240,7 @@ void Subscriptions::notify(Subscription& subscription) {
         }
     }
 
-    std::string body = subscription.ending == "rejected" ? "" : codec::write_presence(presence, form);
+    std::string body = is_entitled(record) ? codec::write_presence(presence, form) : "";
     if (body.size() + 2 * sip::Dialog::max_size > sip::Outgoing::max_size) {
         context_.counters.add(Counter::subscriptions_failed);
         subscription.ending = "noresource";
@@ -253,8 +262,8 @@ void Subscriptions::notify(Subscription& subscription) {
     if (subscription.ending.empty()) {
         subscription.in_flight = context_.requests.send(
             std::move(request), route_to(record),
-            [this, &subscription, p_id = presence.p_id](std::uint16_t status, const sip::Message*) {
-                on_answer(subscription, status, p_id);
+            [this, &subscription, p_id = presence.p_id](std::uint16_t status, const sip::Message* response) {
+                on_answer(subscription, status, response, p_id);
             });
     } else {
         context_.requests.send(std::move(request), route_to(record),
@@ -263,19 +272,27 @@ void Subscriptions::notify(Subscription& subscription) {
     }
 }
 
-// RFC 6665 4.2.2. A 500 or 503 says nothing of the subscriber, so the state is offered again later.
-void Subscriptions::on_answer(Subscription& subscription, std::uint16_t status, const std::string& p_id) {
+// RFC 6665 4.2.2. Subscribers never refresh, so none is dropped for what says nothing of it: an overloaded or
+// resting server, or a network that is not yet there after a restart. The state is then offered again later.
+void Subscriptions::on_answer(Subscription& subscription, std::uint16_t status, const sip::Message* response,
+                              const std::string& p_id) {
     subscription.in_flight = 0;
+    const bool was_not_sent = status == 503 && response == nullptr;
+    const bool may_pass =
+        status == 500 || status == 503 || (subscription.is_restored && sip::may_succeed_later(status));
     if (status >= 200 && status < 300) {
         subscription.deferrals = 0;
+        subscription.is_restored = false;
         ready_.set_no_later(&subscription, context_.now.steady);
-    } else if ((status == 500 || status == 503) && ++subscription.deferrals <= max_deferrals) {
+    } else if (was_not_sent || (may_pass && ++subscription.deferrals <= max_deferrals)) {
+        const auto wait = response != nullptr ? context_.requests.retry_after(*response) : std::nullopt;
         if (!p_id.empty() && subscription.p_ids.size() < max_p_ids) {
             subscription.p_ids.insert(subscription.p_ids.begin(), p_id);
         }
         subscription.notified = 0;
         subscription.changed = true;
-        ready_.set_no_later(&subscription, context_.now.steady + context_.sip().timers.t2);
+        ready_.set_no_later(&subscription,
+                            context_.now.steady + std::max(wait.value_or(0), context_.sip().timers.t2));
     } else {
         context_.counters.add(Counter::subscriptions_failed);
         remove(subscription);

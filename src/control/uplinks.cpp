@@ -84,8 +84,9 @@ bool Uplinks::poll() {
         dialogs_.erase(ending_.front().second);
     }
     unsigned done = 0;
-    for (std::optional<Link*> link; done < links_per_poll && context_.requests.has_room() &&
-                                    (link = agenda_.take_due(context_.now.steady));
+    for (std::optional<Link*> link;
+         done < links_per_poll && context_.requests.has_room("PUBLISH") &&
+         context_.requests.has_room("SUBSCRIBE") && (link = agenda_.take_due(context_.now.steady));
          ++done) {
         if ((*link)->publish_at <= context_.now.steady) {
             publish(**link);
@@ -184,7 +185,7 @@ void Uplinks::on_subscribed(Link& link, std::uint16_t status, const sip::Message
 void Uplinks::unsubscribe(Link& link) {
     if (auto dialog = std::exchange(link.dialog, std::nullopt)) {
         dialogs_.erase(dialog->key());
-        if (dialog->is_confirmed() && context_.requests.has_room()) {
+        if (dialog->is_confirmed() && context_.requests.has_room("SUBSCRIBE")) {
             dialogs_[dialog->key()] = nullptr;
             ending_.emplace_back(context_.now.steady + context_.sip().timers.f(), dialog->key());
             context_.requests.send(request_for(link, *dialog, "SUBSCRIBE", 0), controller_of(link).route,
@@ -269,6 +270,11 @@ void Uplinks::on_presence(Link& link, const Presence& presence) {
 
 // The link may be gone by the time that the edit has been made.
 void Uplinks::revise(const Link& link, Change change, bool concludes) {
+    if (!concludes && std::ranges::all_of(link.clients, [&](const auto& client) {
+            return change(client.first, client.second) == client.second;
+        })) {
+        return;
+    }
     const auto procedure = [user = link.user, group = link.group, change = std::move(change),
                             concludes](Edit& edit) {
         UserRecord& record = edit.user(user);

@@ -118,6 +118,10 @@ Fault ContentReader::read_report(classify::Role role, Content& content) {
                                                                       : Fault{});
         }
     }
+    fault.note(role == classify::Role::originating && content.info_part != nullptr &&
+                       content.info_part->content.size() > limits::aggregated_bytes
+                   ? "A report's mcdata-info is too large"
+                   : Fault{});
     content.is_report = true;
     content.ids = {content.notification.conversation_id, content.notification.message_id};
     return fault;

@@ -5,18 +5,23 @@
 namespace mcdatad::service {
 namespace {
 
-Errand::Kind fate_of(const sip::Failure& failure) {
-    if (failure.is_held_beyond) {
+// Only another function is believed when it says that it holds a copy. A refusal for load that is passed on
+// is for its receiver to try again.
+Errand::Kind fate_of(const sip::Failure& failure, Role sender) {
+    if (failure.is_held_beyond && sender != Role::terminating) {
         return Errand::Kind::held_beyond;
     }
-    return sip::may_succeed_later(failure.status) ? Errand::Kind::hold : Errand::Kind::lost;
+    return sip::may_succeed_later(failure.status) || (failure.is_for_load && !failure.settles)
+               ? Errand::Kind::hold
+               : Errand::Kind::lost;
 }
 
 }  // namespace
 
 Dispatcher::Dispatcher(const Node& node, Post& post, sip::Wire& wire, Transactions& transactions,
                        Counters& counters, const Millis& now)
-    : transactions_(transactions),
+    : node_(node),
+      transactions_(transactions),
       counters_(counters),
       now_(now),
       composer_(node),
@@ -100,8 +105,8 @@ bool Dispatcher::undelivered(const sip::Failure& failure) {
     std::string_view rest = failure.note;
     const auto note = unpack<Note>(rest);
     Errand errand{
-        .facts = {fate_of(failure), note.ids, note.is_report, note.sender != Role::terminating,
-                  failure.status},
+        .facts = {fate_of(failure, note.sender), note.ids, note.is_report, note.sender != Role::terminating,
+                  failure.status, failure.age},
         .label = failure.target.label(),
         .recipient = failure.target.label().empty() ? rest : "",
         .uri = failure.target.uri(),
@@ -116,15 +121,25 @@ bool Dispatcher::undelivered(const sip::Failure& failure) {
 
     Ticket ticket = Ticket::read(rest);
     Responder& responder = transactions_.responder();
-    ticket.head.if_not_stored = responder.relayed(failure.status, failure.response);
     if (!holds) {
-        transactions_.settle(ticket, ticket.head.if_not_stored, now_);
+        transactions_.settle(ticket, responder.relayed(failure.status, failure.response), now_);
         return true;
     }
+    // Whatever the failure was, the sender must take it for one that may pass.
+    ticket.head.if_not_stored = Responder::outcome_of({480});
     ticket.head.if_stored = responder.relayed(failure.status, failure.response, "MCData-Held: yes\r\n");
     note_.clear();
     errand.ticket = ticket.write(note_);
     return errands_.send(errand);
+}
+
+bool Dispatcher::is_misaddressed(std::string_view note, const sip::Target& target) {
+    if (unpack<Note>(note).sender != Role::terminating) {
+        return false;
+    }
+    sip::UriKeyBuffer buffer;
+    const directory::User* holder = node_.directory().user_bound_to(sip::uri_key(target.uri(), buffer));
+    return holder == nullptr || holder->targets.front().label() != target.label();
 }
 
 void Dispatcher::settled(std::string_view note, const sip::Message& response) {

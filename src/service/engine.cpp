@@ -295,6 +295,7 @@ sip::Outcome Engine::ask_to_hold(const Plan& plan) {
     if (!dispatcher_.errands().send({.facts = {.kind = Errand::Kind::undelivered, .ids = content_.ids},
                                      .recipient = plan.sender->id,
                                      .uri = plan.hold->identity,
+                                     .sender = content_.resource_lists.first_uri,
                                      .original = original.value_or(sip::Template{}),
                                      .ticket = later.write(scratch_)})) {
         node_.held().remove(content_.ids, plan.sender->key);
@@ -304,8 +305,9 @@ sip::Outcome Engine::ask_to_hold(const Plan& plan) {
 }
 
 bool Engine::ask_to_release(const Plan& plan) {
-    return dispatcher_.errands().send(
-        {.facts = {.kind = Errand::Kind::release, .ids = content_.ids}, .recipient = plan.sender->id});
+    return dispatcher_.errands().send({.facts = {.kind = Errand::Kind::release, .ids = content_.ids},
+                                       .recipient = plan.sender->id,
+                                       .sender = content_.resource_lists.first_uri});
 }
 
 bool Engine::admits(const directory::User* sender) {

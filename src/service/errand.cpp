@@ -3,12 +3,12 @@
 namespace mcdatad::service {
 
 // An original and a return path of the largest size, and a label of nothing but escapes.
-static_assert(2 * sip::Template::max_size + 10 * limits::uri_bytes <= Mailbox::max_mail_bytes);
+static_assert(2 * sip::Template::max_size + 12 * limits::uri_bytes <= Mailbox::max_mail_bytes);
 
 Errand Errand::read(std::string_view mail) {
     Errand errand{unpack<Facts>(mail)};
     for (std::string_view* text :
-         {&errand.label, &errand.recipient, &errand.uri, &errand.warning, &errand.ticket}) {
+         {&errand.label, &errand.recipient, &errand.uri, &errand.sender, &errand.warning, &errand.ticket}) {
         *text = unpack_text(mail);
     }
     errand.original = sip::Template::unpack_from(mail);
@@ -18,8 +18,9 @@ Errand Errand::read(std::string_view mail) {
 bool Errands::send(const Errand& errand) {
     mail_.clear();
     pack(mail_, errand.facts);
-    for (const std::string_view text : {errand.label, errand.recipient.substr(0, limits::uri_bytes),
-                                        errand.uri, errand.warning.substr(0, 256), errand.ticket}) {
+    for (const std::string_view text :
+         {errand.label, errand.recipient.substr(0, limits::uri_bytes), errand.uri,
+          errand.sender.substr(0, limits::uri_bytes), errand.warning.substr(0, 256), errand.ticket}) {
         pack_text(mail_, text);
     }
     errand.original.pack_into(mail_);

@@ -22,15 +22,20 @@ std::optional<const directory::RemoteFunction*> controller_named_by(const Node& 
 }
 
 // Only to someone for whom it was meant, since knowing a message's IDs must not be enough to get its text.
-const Correlation* record_with_original(const Node& node, Memory memory, const MessageIds& ids,
+const Correlation* record_with_original(const Node& node, Memory memory, const Content& content,
                                         const directory::User& user) {
+    const MessageIds& ids = content.ids;
     Correlations& records = memory.keeper.records();
     const std::uint64_t user_hash = stable_hash(user.key);
     if (const Correlation* own = records.find(ids, Correlation::Kind::recipient, user_hash, memory.now)) {
         return records.find(ids, Correlation::Kind::terminated, own->sender, memory.now);
     }
+    // Senders choose their IDs, so one may reuse another's.
+    sip::UriKeyBuffer buffer;
+    const std::string_view sender = content.target(buffer);
     return records.find_controlled(ids, memory.now, [&](const Correlation& record) {
-        return record.original_at != 0 && was_meant_for(node, record, user_hash, &user);
+        return record.original_at != 0 && (sender.empty() || record.sender == stable_hash(sender)) &&
+               was_meant_for(node, record, user_hash, &user);
     });
 }
 
@@ -56,7 +61,7 @@ Answer originate_report(const Node& node, Memory memory, Content& content, Plan&
     // Step 5
     const codec::SdsDisposition disposition = content.notification.disposition;
     if (disposition == codec::SdsDisposition::undelivered) {
-        plan.hold = Plan::Hold{record_with_original(node, memory, content.ids, *user), identity};
+        plan.hold = Plan::Hold{record_with_original(node, memory, content, *user), identity};
         return accepted;
     }
     // Step 6

@@ -54,6 +54,12 @@ void Transactions::settle(const Ticket& ticket, sip::Outcome outcome, Millis now
 void Transactions::on_errand_done(std::string_view mail, Millis now) {
     const auto verdict = unpack<Errand::Verdict>(mail);
     const Ticket ticket = Ticket::read(mail);
+    // A relay was counted when it left.
+    if (ticket.head.if_stored.status == 200) {
+        counters_.add(verdict == Errand::Verdict::stored       ? Counter::requests_accepted
+                      : verdict == Errand::Verdict::not_stored ? Counter::requests_overloaded
+                                                               : Counter::requests_refused);
+    }
     if (verdict == Errand::Verdict::unknown_message) {
         settle(ticket, Responder::outcome_of(forbidden(Warning::cannot_correlate)), now);
     } else {

@@ -13,12 +13,19 @@ ClientTransactions::ClientTransactions(const Settings& settings, Wire& wire, Cou
       hops_(settings, {}, wire, counters, now),
       waiting_(hops_.route_count()) {}
 
+bool ClientTransactions::has_room(std::string_view method) const {
+    const auto open = open_by_method_.find(method);
+    return unsent_ < max_unsent && bytes_ < max_bytes &&
+           (open == open_by_method_.end() || open->second < max_open);
+}
+
 ClientTransactions::Id ClientTransactions::send(Outgoing request, std::uint8_t route, Done done) {
     Id id = 0;
     while (id == 0 || open_.contains(id)) {
         id = SipHash::of_word(secret_, ++serial_);
     }
     bytes_ += request.size();
+    ++open_by_method_[request.method];
     ++unsent_;
     open_.emplace(id, Transaction{std::move(request), std::move(done), route});
     waiting_[route].push_back(id);
@@ -29,6 +36,7 @@ void ClientTransactions::cancel(Id id) {
     if (const auto found = open_.find(id); found != open_.end()) {
         leave_window(found->second);
         bytes_ -= found->second.request.size();
+        --open_by_method_[found->second.request.method];
         timers_.cancel(id);
         open_.erase(found);
     }

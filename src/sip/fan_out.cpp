@@ -22,6 +22,7 @@ FanOut::FanOut(const Settings& settings, Seat seat, Wire& wire, DeliveryObserver
       copy_lists_(settings.capacity.copies,
                   static_cast<std::uint32_t>(hops_.route_count() + hops_.all().size())),
       timers_(settings.capacity.copies, now),
+      polled_at_(now),
       unsent_by_route_(hops_.route_count()) {
     assert(settings.capacity.copies <= Branch::max_slots);
 }
@@ -42,12 +43,15 @@ void FanOut::fetch_slice(Outbox::Record& message) {
 
 void FanOut::send(const Template& message, std::string_view note, const Recipients& recipients,
                   bool awaited) {
-    waiting_.move_to(recipients.route, outbox_.add(message, note, recipients, awaited));
+    const std::uint32_t record = outbox_.add(message, note, recipients, awaited);
+    outbox_[record].accepted_at = polled_at_;
+    waiting_.move_to(recipients.route, record);
     unsent_ += recipients.count;
     unsent_by_route_[recipients.route] += recipients.count;
 }
 
 bool FanOut::poll(Millis now) {
+    polled_at_ = now;
     hops_.poll(now);
     unsigned done = 0;
     for (std::uint32_t slot = 0; done < slice && (slot = timers_.next_expired(now)) != no_slot; ++done) {
@@ -66,7 +70,10 @@ unsigned FanOut::send_queued(std::uint8_t route, unsigned budget, Millis now) {
     for (std::uint32_t slot = 0; sent < budget && (slot = copy_lists_.front(queue_of(route))) != no_slot;
          ++sent) {
         Hop* hop = hops_.choose(route, copies_[slot].avoid, now);
-        if (hop == nullptr) {
+        if (is_misaddressed(copies_[slot], now)) {
+            copy_lists_.remove(slot);
+            fail(slot, nullptr, Counter::copies_refused, now, 480);
+        } else if (hop == nullptr) {
             defer(slot, now + settings_.timers.t1);
         } else if (!hops_.has_window(*hop) || !start(slot, *hop, now)) {
             break;
@@ -82,7 +89,8 @@ unsigned FanOut::send_waiting(std::uint8_t route, unsigned budget, Millis now) {
                                    (record = waiting_.front(route)) != no_slot;
          ++sent) {
         const std::uint32_t slot = take_next_copy(record);
-        if (!start(slot, *hop, now)) {
+        const bool misaddressed = is_misaddressed(copies_[slot], now);
+        if (!misaddressed && !start(slot, *hop, now)) {
             give_back(slot);
             break;
         }
@@ -90,6 +98,9 @@ unsigned FanOut::send_waiting(std::uint8_t route, unsigned budget, Millis now) {
             waiting_.remove(record);
         } else if (outbox_[record].unsent % slice == 0) {
             waiting_.move_to(route, record);
+        }
+        if (misaddressed) [[unlikely]] {
+            fail(slot, nullptr, Counter::copies_refused, now, 480);
         }
     }
     return sent;
@@ -124,6 +135,14 @@ void FanOut::give_back(std::uint32_t slot) {
     ++unsent_by_route_[outbox_[copy.record].route];
     copy.state = State::free;
     copies_.release(slot);
+}
+
+// A radio may change hands while a copy waits. One that leaves within T1 is no later than the network could
+// make it.
+bool FanOut::is_misaddressed(const Copy& copy, Millis now) {
+    const Outbox::Record& record = outbox_[copy.record];
+    return now - record.accepted_at >= settings_.timers.t1 &&
+           observer_.is_misaddressed(outbox_.note(record), *copy.target);
 }
 
 bool FanOut::start(std::uint32_t slot, Hop& hop, Millis now) {
@@ -191,6 +210,10 @@ void FanOut::on_timer(std::uint32_t slot, Millis now) {
         return;
     }
     if (now >= copy.resend_at) {
+        if (is_misaddressed(copy, now)) {
+            fail(slot, nullptr, Counter::copies_refused, now, 480);
+            return;
+        }
         const Hop* better = hop.up ? nullptr : hops_.choose(outbox_[copy.record].route, copy.avoid, now);
         if (better != nullptr && better->up && copy.attempt + 1 < max_attempts) {
             queue_again(slot);
@@ -374,17 +397,21 @@ void FanOut::succeed(std::uint32_t slot, const Message& response) {
     release(slot);
 }
 
-// `counter` counts only the first time that this is tried for a copy.
-bool FanOut::fail(std::uint32_t slot, const Message* response, Counter counter, Millis now) {
+// `counter` counts only the first time that this is tried for a copy. `status` stands in for a missing
+// response.
+bool FanOut::fail(std::uint32_t slot, const Message* response, Counter counter, Millis now,
+                  std::uint16_t status) {
     Copy& copy = copies_[slot];
     Outbox::Record& record = outbox_[copy.record];
     if (std::exchange(copy.state, State::failed) != State::failed) {
-        copy.status = response != nullptr ? response->status : 0;
+        copy.status = response != nullptr ? response->status : status;
+        copy.is_for_load = response != nullptr && response->status == 500 && hops_.retry_after(*response);
         copy.is_held_beyond = response != nullptr && response->headers.has(Field::mcdata_held);
         counters_.add(counter);
     }
     if (observer_.undelivered({outbox_.message(record), outbox_.note(record), *copy.target, copy.status,
-                               response, record.awaited && record.unfinished == 1, copy.is_held_beyond})) {
+                               response, record.awaited && record.unfinished == 1, copy.is_held_beyond,
+                               copy.is_for_load, now - std::min(now, record.accepted_at)})) {
         release(slot);
         return true;
     }

@@ -77,6 +77,7 @@ std::uint32_t Outbox::add(const Template& message, std::string_view note, const 
         .fetched_to = recipients.targets.data(),
         .targets_end = recipients.targets.data() + recipients.targets.size(),
         .pins = recipients.pins,
+        .accepted_at = 0,
         .except_owner = recipients.except_owner,
         .unsent = recipients.count,
         .unfinished = recipients.count,

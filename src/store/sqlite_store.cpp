@@ -25,7 +25,6 @@ struct Submission {
     std::vector<Change> changes;
     Store::Done done;
     std::size_t bytes = 0;
-    bool queued = false;  // counts against the bounds
 
     // The writer has the changes and these fields from the time it is queued until it is finished.
     bool stored = false;
@@ -134,23 +133,28 @@ public:
         }
         const std::size_t bytes = bytes_of(changes);
         const Fault refusal = admit(changes, bytes);
-        Submission& submission = submissions_.emplace_back();
+        Submission& submission = (refusal ? refused_ : submissions_).emplace_back();
         submission.done = std::move(done);
         if (refusal) {
             submission.problem = refusal.reason();
-            submission.finished = true;
             return;
         }
         submission.changes = std::move(changes);
         submission.bytes = bytes;
-        submission.queued = true;
-        ++queued_;
+
         queued_bytes_ += bytes;
         writer_->add(submission);
     }
 
     bool poll() override {
-        bool any = false;
+        // Ahead of their turn, or they would pile up behind a disk that hangs.
+        std::deque<Submission> refused;
+        refused.swap(refused_);
+        for (const Submission& submission : refused) {
+            count(submission);
+            submission.done(false);
+        }
+        bool any = !refused.empty();
         // No more than are here now, or a `done` that submits again could keep us for ever.
         for (std::size_t left = submissions_.size(); left > 0 && first_is_finished(); --left) {
             report_first();
@@ -159,12 +163,12 @@ public:
         return any;
     }
 
-    bool idle() const override { return submissions_.empty(); }
+    bool idle() const override { return submissions_.empty() && refused_.empty(); }
     bool durable() const override { return true; }
 
 private:
     Fault admit(const std::vector<Change>& changes, std::size_t bytes) const {
-        if (queued_ == max_queued_submissions || bytes > max_queued_bytes - queued_bytes_) {
+        if (submissions_.size() == max_queued_submissions || bytes > max_queued_bytes - queued_bytes_) {
             return "too much is waiting to be written";
         }
         // Such a record would stop the next start.
@@ -183,7 +187,7 @@ private:
     void report_first() {
         Submission& first = submissions_.front();
         count(first);
-        queued_ -= first.queued ? 1 : 0;
+
         queued_bytes_ -= first.bytes;
         const std::vector<Change> changes = std::move(first.changes);
         const Done done = std::move(first.done);
@@ -217,7 +221,7 @@ private:
     Feed* feed_ = nullptr;
     // Each whose `done` is still to be called. A deque moves none of them, so the writer can point at them.
     std::deque<Submission> submissions_;
-    std::size_t queued_ = 0;
+    std::deque<Submission> refused_;
     std::size_t queued_bytes_ = 0;
     std::optional<WriterThread> writer_;  // last, so that it stops first
 };

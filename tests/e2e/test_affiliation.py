@@ -141,3 +141,12 @@ def test_a_refused_publish_changes_nothing(live, outcome, request_):
     live.log_on("anna", "crew")
     assert live.ask(request_).outcome == outcome
     assert (live.audience("crew"), live.audience("reserve")) == (identities("anna"), [])
+
+
+def test_an_entity_tag_says_which_client_of_a_radio_leaves(live):
+    live.log_on(ANNA)
+    live.log_on(ANNA, client_id=ANNA_2.client_id)
+    tag = live.affiliate(ANNA, "crew").header("SIP-ETag")
+    live.affiliate(ANNA, "spare", client_id=ANNA_2.client_id)
+    live.expect_ok(affiliate(ANNA, expires=0).set("SIP-If-Match", tag).carry(info(target=uri("anna"))))
+    assert live.fetch("anna") == statuses(ANNA_2, "spare")

@@ -7,6 +7,7 @@ from lab.mcdata import (accept_contacts, group_info, group_sds, info, message, p
                         signalling)
 from lab.sip import CONTROLLING_PSI, ORIGINATING_PSI, TERMINATING_PSI, Part
 from lab.site import FD, SDS, uri
+from lab.warnings import refusal
 
 BASE_SERVICE = "urn:urn-7:3gpp-service.ims.icsi.mcdata"
 
@@ -26,9 +27,9 @@ CLASSES = {
     "FD, originating": (ORIGINATING_PSI, FD, FILE, 501),
     "FD, controlling": (CONTROLLING_PSI, FD, FILE, 501),
     "FD, terminating": (TERMINATING_PSI, FD, FILE, 501),
-    "SDS notification, originating": (ORIGINATING_PSI, SDS, SDS_NOTIFICATION, 501),
-    "SDS notification, controlling": (CONTROLLING_PSI, SDS, SDS_NOTIFICATION, 501),
-    "SDS notification, terminating": (TERMINATING_PSI, SDS, SDS_NOTIFICATION, 501),
+    "SDS notification, originating": (ORIGINATING_PSI, SDS, SDS_NOTIFICATION, refusal(142)),
+    "SDS notification, controlling": (CONTROLLING_PSI, SDS, SDS_NOTIFICATION, refusal(216)),
+    "SDS notification, terminating": (TERMINATING_PSI, SDS, SDS_NOTIFICATION, 404),
     "FD notification, originating": (ORIGINATING_PSI, FD, FD_NOTIFICATION, 501),
     "FD notification, controlling": (CONTROLLING_PSI, FD, FD_NOTIFICATION, 501),
     "FD notification, terminating": (TERMINATING_PSI, FD, FD_NOTIFICATION, 501),
@@ -83,11 +84,11 @@ STILL_SDS = {
 
 @pytest.mark.parametrize("name", CLASSES)
 def test_class(bench, name):
-    psi, service, parts, status = CLASSES[name]
+    psi, service, parts, expected = CLASSES[name]
     source = bench.core if psi == ORIGINATING_PSI else bench.peer
     result = bench.submit(message("anna", parts, psi, service), source)
-    assert result.response.status == status
-    assert bool(result.copies) == (status != 501)
+    assert expected in (result.response.status, result.response.outcome)
+    assert bool(result.copies) == (result.response.status < 300)
 
 
 @pytest.mark.parametrize("name", NO_CLASS)

@@ -79,7 +79,8 @@ def test_what_is_left_at_the_deadline_is_logged(lab):
     log = bench.daemon.log()
     assert str(delivered.message_id) not in log
     for request in requests:
-        lines = [line for line in log.splitlines() if str(Received(bytes(request)).message_id) in line]
+        lines = [line for line in log.splitlines()
+                 if f"{Received(bytes(request)).message_id} was given up" in line]
         assert sorted(user for line in lines for user in ("ben", "cara")
                       if uri(user) in line) == ["ben", "cara"]
 

@@ -5,7 +5,7 @@ import pytest
 from lab import sip
 from lab.bench import identities
 from lab.mcdata import one_to_one_sds
-from lab.publish import client_register, credentials, register, third_party_register
+from lab.publish import affiliate, client_register, credentials, register, third_party_register
 from lab.site import Client
 from lab.tokens import mint
 from lab.waiting import wait_for
@@ -96,3 +96,19 @@ def test_deregistration_also_ends_a_binding_made_by_publish(live):
     live.log_on("anna")
     live.expect_ok(third_party_register("anna", expires=0))
     assert not live.is_bound("anna")
+
+
+def test_a_radio_that_moves_is_known_by_its_new_contact(live):
+    live.expect_ok(register("anna"))
+    live.expect_ok(third_party_register("anna", client_register(Client("anna", 2))))
+    live.expect_ok(third_party_register("anna", client_register(Client("anna", 2), tags="")))
+    assert not live.is_bound("anna")
+
+
+def test_deregistration_of_one_contact_leaves_the_other(live):
+    second = Client("anna", 2)
+    live.expect_ok(register(ANNA))
+    live.expect_ok(third_party_register(ANNA, client_register(second, credentials(mint("anna"), "other"))))
+    live.expect_ok(third_party_register(ANNA, client_register(second), expires=0))
+    live.affiliate(ANNA, "crew")
+    assert live.ask(affiliate(ANNA, "crew", client_id="other")).status == 403

@@ -149,7 +149,7 @@ def test_options(bench, target):
 
 
 def test_other_methods(bench):
-    refused = bench.core.ask(sip.request("REGISTER"))
+    refused = bench.core.ask(sip.request("REFER"))
     assert refused.status == 405 and "MESSAGE" in refused.list_items("Allow")
     assert bench.core.ask(sip.request("SHOUT")).status == 501
     assert bench.core.ask(sip.request("CANCEL")).status == 481
@@ -163,4 +163,4 @@ def test_a_required_extension_is_refused(bench):
 
 def test_a_message_with_one_body_needs_no_multipart(bench):
     request = with_body(signalling(head=b"\x05\x02").content, SIGNALLING)
-    assert bench.core.ask(request).status == 501
+    assert bench.core.ask(request).warning.startswith("142 ")

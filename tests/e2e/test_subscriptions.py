@@ -204,3 +204,10 @@ def test_subscriptions_are_bounded(loopback):
     live.expect_ok(first.again(expires=0))
     live.daemon.wait_for_levels(subscriptions=1)
     live.subscribe("dispatcher")
+
+
+def test_another_user_cannot_take_over_a_subscription(live):
+    live.log_on("anna")
+    live.log_on("ben")
+    request = live.subscribe("anna").again().set("P-Asserted-Identity", f"<{Client('ben').identity}>")
+    assert live.ask(request).status == 403

@@ -23,7 +23,7 @@ def test_a_mixed_run_is_well_formed(lab):
         (group_sds(text=b"odd"), 202), (group_sds(text=b"even"), 202), (group_sds(text=b"\xff" * 500), 202),
         (one_to_one_sds(text=b"\0"), 202), (group_sds("nobody"), 404),
         (group_sds().set("Accept-Contact"), 403),
-        (group_sds().set("Content-Type", "multipart/mixed"), 400), (sip.request("REGISTER"), 405),
+        (group_sds().set("Content-Type", "multipart/mixed"), 400), (sip.request("REFER"), 405),
     ]
     for request, status in requests:
         assert bench.submit(request).response.status == status

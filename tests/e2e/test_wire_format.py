@@ -24,7 +24,8 @@ FIELDS = ["frame.len", "_ws.malformed", "_ws.expert.message", "vlan.id", "vlan.p
 def sent_by_daemon(bench, wire):
     """Ends the capture, and returns what tshark makes of the daemon's frames. It must find no fault."""
     marker = bench.core.ask(sip.request("OPTIONS"))
-    wait_for(lambda: any(marker.raw in frame for frame in wire.frames), "the capture to catch up")
+    # Its start, since a small MTU cuts it in two.
+    wait_for(lambda: any(marker.raw[:300] in frame for frame in wire.frames), "the capture to catch up")
     port_mac = bytes.fromhex(bench.lab.server.mac("wire0").replace(":", ""))
     ours = dissect([frame for frame in wire.frames if frame[6:12] == port_mac],
                    bench.lab.folder / "wire.pcap", *FIELDS)

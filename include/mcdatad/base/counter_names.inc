@@ -91,6 +91,7 @@ MCDATAD_COUNTER(originals_evicted)
 // Held copies
 MCDATAD_COUNTER(copies_held)
 MCDATAD_COUNTER(copies_redelivered)
+MCDATAD_COUNTER(copies_released)
 MCDATAD_COUNTER(copies_given_up)
 
 // Users and the store

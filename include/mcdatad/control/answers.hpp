@@ -29,8 +29,8 @@ public:
     // True if the request has been seen before, and needs nothing more.
     bool answer_repeat(const Ticket& ticket);
     bool has_room() const { return table_.room() >= unanswered_ + 2; }
-    // A 500 that is not remembered, for a request that there is no room to serve.
-    void refuse(const Ticket& ticket);
+    // A 500 for a request that there is no room to serve.
+    void refuse(Ticket ticket);
     // The caller has checked `has_room`. The reply waits for `flush`.
     Respond begin(Ticket ticket);
     void flush();

@@ -36,6 +36,7 @@ private:
         std::optional<std::uint8_t> profile_index = {};
         // From the client's own REGISTER.
         std::string contact = {};
+        bool ends_registration = false;  // the SIP core says so itself
     };
 
     void log_on(Claim claim, std::string_view token, Respond respond);

@@ -12,26 +12,33 @@ namespace mcdatad::control {
 // is lost for someone always gets one.
 class LossLog {
 public:
+    struct Subject {
+        service::MessageIds ids;
+        bool is_report = false;  // on the message with these IDs
+
+        bool operator==(const Subject&) const = default;
+    };
+
     explicit LossLog(Context& context) : context_(context) {}
 
     // A failure that is not the end, or not ours to make good.
-    void missed(const service::MessageIds& ids, std::string_view user, std::string_view cause);
+    void missed(const Subject& subject, std::string_view user, std::string_view cause);
     // A first attempt that has failed for good.
-    void lost(const service::MessageIds& ids, std::string_view user, std::string_view cause);
+    void lost(const Subject& subject, std::string_view user, std::string_view cause);
     // A copy that was, or should have been, held.
-    void given_up(const service::MessageIds& ids, std::string_view user, std::string_view cause);
+    void given_up(const Subject& subject, std::string_view user, std::string_view cause);
 
     // `status` is 0 if no response came.
     static std::string cause_of(std::uint16_t status, std::string_view warning);
 
 private:
-    void write(const service::MessageIds& ids, std::string_view verb, std::string_view user,
-               std::string_view cause, bool is_final);
+    void write(const Subject& subject, std::string_view verb, std::string_view user, std::string_view cause,
+               bool is_final);
 
     Context& context_;
     RateLimit limit_{1000, 10'000};
     RateLimit::Bucket bucket_ = 0;
-    std::vector<std::optional<service::MessageIds>> recently_lost_ = decltype(recently_lost_)(4096);
+    std::vector<std::optional<Subject>> recently_lost_ = decltype(recently_lost_)(4096);
 };
 
 }  // namespace mcdatad::control

@@ -37,6 +37,7 @@ struct Client {
     Millis expires = 0;                        // only if authorised, like the next
     Millis token_expires = 0;
     std::vector<Affiliation> affiliations = {};
+    Millis bound_at = 0;  // when its user came to this public user identity
 
     Affiliation* affiliation(std::string_view group_key);
     const Affiliation* affiliation(std::string_view group_key) const;

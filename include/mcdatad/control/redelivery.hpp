@@ -2,6 +2,7 @@
 
 #include "mcdatad/base/agenda.hpp"
 #include "mcdatad/control/loss_log.hpp"
+#include "mcdatad/control/registry.hpp"
 #include "mcdatad/control/shelf.hpp"
 #include "mcdatad/service/errand.hpp"
 
@@ -16,7 +17,8 @@ public:
 
     using Conclude = std::function<void(service::Errand::Verdict)>;
 
-    explicit Redelivery(Context& context) : context_(context), shelf_(context), log_(context) {}
+    Redelivery(Context& context, const Registry& registry)
+        : context_(context), registry_(registry), shelf_(context), log_(context) {}
 
     // `conclude` is called, perhaps at once, if the errand has a ticket.
     void on_errand(const service::Errand& errand, Conclude conclude);
@@ -50,11 +52,15 @@ private:
         std::map<std::string, Lane> lanes = {};
     };
 
-    void hold(const service::Errand& errand, const directory::Identity& user, Conclude conclude);
+    void hold(const service::Errand& errand, const directory::Identity& user, const std::string& cause,
+              Conclude conclude);
+    std::string identity_bound_within(const directory::Identity& user, Millis span) const;
     void hold_undelivered(const service::Errand& errand, const directory::Identity& user, Conclude conclude);
-    HeldCopy* shelve(const service::Errand& errand, const directory::Identity& user, Fault& refusal);
+    HeldCopy* shelve(const service::Errand& errand, const directory::Identity& user,
+                     const std::string& address, Fault& refusal);
+    bool make_room(Recipient& recipient, bool for_report);
     void conclude_when_stored(const HeldCopy& copy, Conclude conclude);
-    void release(const service::MessageIds& ids, const std::string& user_key);
+    void release(const service::Errand& report, const std::string& user_key);
 
     void wake(Recipient& recipient) { agenda_.set_no_later(&recipient, context_.now.steady); }
     void attend(Recipient& recipient);
@@ -76,6 +82,7 @@ private:
     std::optional<Way> way_to(const std::string& user_key, std::string_view address) const;
 
     Context& context_;
+    const Registry& registry_;
     Shelf shelf_;
     LossLog log_;
     std::unordered_map<std::string, Recipient> recipients_;

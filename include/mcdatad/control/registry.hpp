@@ -71,6 +71,7 @@ private:
     struct Entry {
         std::string bytes;  // a record takes several times as much memory decoded
         std::uint32_t bindings = 0;
+        bool is_ahead = false;  // of the store, by an expiry
     };
 
     void run(Job job);

@@ -41,6 +41,7 @@ private:
         std::uint32_t reserved_sequence = 0;  // the CSeq up to which a restart would not repeat one
         std::string_view ending = {};         // the reason, once it is over
         std::uint8_t deferrals = 0;
+        bool is_restored = false;  // and not heard from since
         bool saving = false;
         bool saved = false;
         bool changed = true;
@@ -55,7 +56,8 @@ private:
     void save(Subscription& subscription);
     void attend(Subscription& subscription);
     void notify(Subscription& subscription);
-    void on_answer(Subscription& subscription, std::uint16_t status, const std::string& p_id);
+    void on_answer(Subscription& subscription, std::uint16_t status, const sip::Message* response,
+                   const std::string& p_id);
     bool is_entitled(const SubscriptionRecord& record) const;
     codec::Presence state_for(const SubscriptionRecord& record) const;
     std::uint8_t route_to(const SubscriptionRecord& record) const;

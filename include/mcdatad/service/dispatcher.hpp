@@ -42,7 +42,9 @@ private:
 
     bool undelivered(const sip::Failure& failure) override;
     void settled(std::string_view note, const sip::Message& response) override;
+    bool is_misaddressed(std::string_view note, const sip::Target& target) override;
 
+    const Node& node_;
     Transactions& transactions_;
     Counters& counters_;
     const Millis& now_;

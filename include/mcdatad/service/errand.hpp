@@ -27,12 +27,14 @@ struct Errand {
         bool is_report = false;    // the message is itself a notification, and `ids` are its original's
         bool to_function = false;  // `uri` is a remote function's, and not a public user identity
         std::uint16_t status = 0;  // 0 if no response came
+        Millis age = 0;            // of the message, when its copy failed
     };
 
     Facts facts;
     std::string_view label = {};      // the recipient as XML text, for the original's gap
     std::string_view recipient = {};  // the MCData ID, where there is no label
     std::string_view uri = {};
+    std::string_view sender = {};  // of the original, as a report names it; may be empty
     std::string_view warning = {};
     sip::Template original = {};   // may be empty
     std::string_view ticket = {};  // comes back after the verdict, in an errand_done mail

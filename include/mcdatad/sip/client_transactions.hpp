@@ -29,7 +29,8 @@ struct Outgoing {
 class ClientTransactions {
 public:
     static constexpr std::size_t max_unsent = 1024;
-    static constexpr std::size_t max_open = 65536;
+    static constexpr std::size_t max_open =
+        32768;  // of one method, so that a flood of one leaves room for the others
     static constexpr std::size_t max_bytes = std::size_t{128} << 20U;
 
     using Id = std::uint64_t;  // never 0
@@ -39,7 +40,7 @@ public:
 
     ClientTransactions(const Settings& settings, Wire& wire, Counters& counters, Millis now);
 
-    bool has_room() const { return unsent_ < max_unsent && open_.size() < max_open && bytes_ < max_bytes; }
+    bool has_room(std::string_view method) const;
     // The caller has checked `has_room` and Outgoing::max_size. `done` is never called at once.
     Id send(Outgoing request, std::uint8_t route, Done done);
     // Its `done` is not called. An ID that has ended, or 0, is ignored.
@@ -88,6 +89,7 @@ private:
     std::unordered_map<Id, Transaction> open_;
     std::vector<std::deque<Id>> waiting_;  // for each route
     Agenda<Id> timers_;
+    std::map<std::string, std::size_t, std::less<>> open_by_method_;
     std::size_t unsent_ = 0;
     std::size_t bytes_ = 0;
     Scratch out_{limits::message_bytes};

@@ -19,6 +19,8 @@ struct Failure {
     const Message* response;  // null too if the failure has had to wait
     bool settles;             // the message was awaited, and this was its last hope
     bool is_held_beyond;      // the response says that its sender will try again itself
+    bool is_for_load;         // the response is a 500 with Retry-After
+    Millis age;               // since the message was accepted
 };
 
 class DeliveryObserver {
@@ -28,6 +30,8 @@ public:
     virtual bool undelivered(const Failure& failure) = 0;
     // At the first 2xx for an awaited message.
     virtual void settled(std::string_view note, const Message& response) = 0;
+    // Asked before a copy that has waited is sent, or sent again. If true, it fails with 480.
+    virtual bool is_misaddressed(std::string_view /*note*/, const Target& /*target*/) { return false; }
 };
 
 // Sends each accepted message to its recipients, paced by the next hop's window, and runs a non-INVITE client
@@ -82,8 +86,9 @@ private:
         Millis resend_at;   // timer E
         Millis give_up_at;  // timer F
         std::uint16_t interval;
-        std::uint16_t status : 15;  // once failed
+        std::uint16_t status : 14;  // once failed
         bool is_held_beyond : 1;
+        bool is_for_load : 1;
         std::uint32_t record;
         State state;
         Transport transport;
@@ -99,6 +104,7 @@ private:
     unsigned send_waiting(std::uint8_t route, unsigned budget, Millis now);
     std::uint32_t take_next_copy(std::uint32_t record);
     void give_back(std::uint32_t slot);
+    bool is_misaddressed(const Copy& copy, Millis now);
     bool start(std::uint32_t slot, Hop& hop, Millis now);
     bool transmit(std::uint32_t slot, const Hop& hop, Millis now);
     void on_timer(std::uint32_t slot, Millis now);
@@ -110,7 +116,8 @@ private:
     void release(std::uint32_t slot);
     void on_own_response(const Branch& branch, std::string_view method, const Message& response, Millis now);
     void succeed(std::uint32_t slot, const Message& response);
-    bool fail(std::uint32_t slot, const Message* response, Counter counter, Millis now);
+    bool fail(std::uint32_t slot, const Message* response, Counter counter, Millis now,
+              std::uint16_t status = 0);
 
     // The lists in `copy_lists_`: for each route, copies that wait for a hop; for each hop, copies on its
     // stream.
@@ -130,6 +137,7 @@ private:
     SlotPool<Copy> copies_;
     SlotLists copy_lists_;
     TimerWheel timers_;
+    Millis polled_at_;
     std::uint32_t unsent_ = 0;
     std::uint32_t abandoned_to_ = 0;
     std::vector<std::uint32_t> unsent_by_route_;

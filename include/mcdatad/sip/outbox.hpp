@@ -67,6 +67,7 @@ public:
         const Target* fetched_to;   // the first whose text has not been fetched into cache
         const Target* targets_end;
         Pins* pins;
+        Millis accepted_at;  // the caller's own
         std::uint32_t except_owner;
         std::uint32_t unsent;
         std::uint32_t unfinished;  // unsent or unanswered

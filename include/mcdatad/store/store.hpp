@@ -37,7 +37,7 @@ public:
     // `feed` throws, this throws std::runtime_error and what is stored stays untouched.
     virtual void follow(Feed& feed) = 0;
     // Stores all of `changes` or none, after everything submitted earlier. It never waits or calls back at
-    // once; a full queue is a failure like any other.
+    // once; a full queue is a failure, which may be reported ahead of its turn.
     virtual void submit(std::vector<Change> changes, Done done) = 0;
     // For each finished submission, in order: feeds its changes if they were stored, then calls its `done`,
     // which may submit more. True if there was one.

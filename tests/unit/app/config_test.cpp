@@ -183,7 +183,7 @@ TEST_F(ConfigTest, ReadsDurationUnits) {
 
 TEST_F(ConfigTest, HoldRetryFollowsTdp1UnlessTold) {
     EXPECT_EQ(read({{"timers.tdp1", "'7s'"}}).control.hold.retry, 7000);
-    EXPECT_EQ(read({{"timers.tdp1", "'0s'"}}).control.hold.retry, 1);
+    EXPECT_EQ(read({{"timers.tdp1", "'0s'"}}).control.hold.retry, 1000);
     EXPECT_EQ(read({{"timers.tdp1", "'7s'"}, {"hold.retry", "'2s'"}}).control.hold.retry, 2000);
 }
 

@@ -1,5 +1,6 @@
 // Held copies: their timers, their way to the store, and what becomes of each in the end.
 #include <fmt/core.h>
+#include <gmock/gmock.h>
 
 #include <random>
 #include <set>
@@ -53,15 +54,16 @@ protected:
         return first;
     }
 
-    int report(int message, Disposition disposition, int radio = 1, const std::string& group = "") {
+    int report(int message, Disposition disposition, int radio = 1, const std::string& group = "",
+               const std::string& sender = "sip:dispatch@example.org", int status = 200) {
         receive(service::request(++serial, "sip:o@x", radio,
                                  info_part(element("mcdata-calling-group-id", group) +
                                            element("mcdata-controller-psi", "sip:c@x")) +
-                                     list_part("sip:dispatch@example.org") +
+                                     list_part(sender) +
                                      service::part("signalling", "\x05"s + static_cast<char>(disposition) +
                                                                      date_and_ids(message))));
         for (const Sent& forwarded : std::exchange(copies, {})) {
-            answer(forwarded, 200);
+            answer(forwarded, status);
         }
         return serial;
     }
@@ -91,6 +93,85 @@ TEST_F(Holding, RetriesAFailedCopyAtEachInterval) {
     }
     expect_nothing_held();
     EXPECT_EQ(level(Counter::copies_redelivered), 1);
+}
+
+TEST_F(Holding, ACopyThatWaitsDoesNotGoToTheRadiosNextUser) {
+    answer(send(1, 100).at(0), 500, "Retry-After: 10\r\n");
+    log_on(bob, 1);
+    pass(10'000);
+    EXPECT_THAT(copies, testing::IsEmpty());
+
+    log_on(alice, 2);
+    const Sent again = take();
+    EXPECT_EQ(std::pair(message_in(again), radio_of(again)), std::pair(1, 2));
+}
+
+TEST_F(Holding, ACopyIsNotRepeatedToTheRadiosNextUser) {
+    send(1, 100);
+    log_on(bob, 1);
+    pass(4000);
+    EXPECT_THAT(copies, testing::IsEmpty());
+    EXPECT_EQ(level(Counter::held_copies), 1);
+}
+
+TEST_F(Holding, ACopyInFlightFollowsAUserWhoChangesRadio) {
+    pass(1000);
+    send(1, 100);
+    pass(10'000);
+    log_on(alice, 2);
+    pass(22'000);
+    EXPECT_EQ(radio_of(take()), 2);
+}
+
+TEST_F(Holding, ARadioThatHadItsOwnCopyDoesNotTakeAnothers) {
+    log_on(alice, 2);
+    pass(1000);
+    for (const Sent& copy : send(1, 100)) {
+        answer(copy, radio_of(copy) == 1 ? 480 : 200);
+    }
+    EXPECT_EQ(radio_of(after(hold.retry)), 1);
+}
+
+TEST_F(Holding, ARadioCannotClaimToHoldItsCopy) {
+    answer(send(1, 100).at(0), 480, "MCData-Held: yes\r\n");
+    answer(after(hold.retry), 480, "MCData-Held: yes\r\n");
+    EXPECT_EQ(message_in(after(hold.retry)), 1);
+}
+
+TEST_F(Holding, ACopyThatOverloadKeepsOutIsHeld) {
+    Sent copy = send(1, 100).at(0);
+    for (int attempt = 1; attempt < 8; ++attempt) {
+        answer(copy, 500, "Retry-After: 1\r\n");
+        pass(1000);
+        copy = std::exchange(copies, {}).at(0);
+    }
+    answer(copy, 500, "Retry-After: 1\r\n");
+    EXPECT_EQ(message_in(after(hold.retry)), 1);
+}
+
+TEST_F(Holding, AReportOnAnothersMessageWithTheSameIdsReleasesNothing) {
+    send(1, 480);
+    report(1, Disposition::delivered, 1, "", bob);
+    EXPECT_EQ(level(Counter::held_copies), 1);
+    report(1, Disposition::delivered);
+    EXPECT_EQ(level(Counter::copies_released), 1);
+    expect_nothing_held();
+}
+
+TEST_F(Holding, AnUndeliveredMessageWithNoOriginalIsGivenUp) {
+    EXPECT_EQ(status_of(undelivered(1)), 403);
+    EXPECT_TRUE(given_up(1));
+    EXPECT_EQ(level(Counter::copies_given_up), 1);
+}
+
+TEST_F(Holding, HeldReportsGiveWayToMessages) {
+    const std::string dispatcher = "sip:dispatch@example.org";
+    settings.hold.copies_per_user = 1;
+    send(1, 200);
+    report(1, Disposition::delivered, 1, "", dispatcher, 480);
+    send(2, 480, dispatcher);
+    EXPECT_TRUE(logged("a report on message 01010101-0101-0101-0101-010101010101 was given up"));
+    EXPECT_EQ(message_in(after(hold.retry)), 2);
 }
 
 TEST_F(Holding, CountsTheRetryFromTimerF) {

@@ -192,12 +192,12 @@ TEST_F(Transactions, IgnoresResponsesThatAreLateOrForAnotherMethod) {
 
 TEST_F(Transactions, HasNoRoomWhileTooManyAreUnsent) {
     for (std::size_t count = 0; count < ClientTransactions::max_unsent; ++count) {
-        ASSERT_TRUE(requests->has_room());
+        ASSERT_TRUE(requests->has_room("NOTIFY"));
         send();
     }
-    EXPECT_FALSE(requests->has_room());
+    EXPECT_FALSE(requests->has_room("NOTIFY"));
     pass();
-    EXPECT_TRUE(requests->has_room());
+    EXPECT_TRUE(requests->has_room("NOTIFY"));
 }
 
 // The bytes below are on operators' disks. Add cases for a new format, and never change these.

@@ -269,6 +269,28 @@ TEST_F(Watching, OverloadDefersANotifySoManyTimesInARow) {
     EXPECT_EQ(level(Counter::subscriptions), 0);
 }
 
+TEST_F(Watching, ASubscriptionOutlastsTheRestOfItsNextHop) {
+    subscribe();
+    answer(take(), 503, "Retry-After: 200\r\n");
+    affiliate({});
+    for (Millis waited = 0; waited < 200'000; waited += t2) {
+        EXPECT_TRUE(sent.empty());
+        pass(t2);
+    }
+    answer(take(), 200);
+    EXPECT_EQ(level(Counter::subscriptions), 1);
+}
+
+TEST_F(Watching, ASubscriptionOutlastsSilenceAfterARestart) {
+    subscribe();
+    answer(take(), 200);
+    crash();
+    take();
+    pass(timer_f);
+    answer(after(t2), 200);
+    EXPECT_EQ(level(Counter::subscriptions), 1);
+}
+
 TEST_F(Watching, ADeferredNotifyKeepsItsPId) {
     subscribe();
     answer(take(), 200);
@@ -350,7 +372,7 @@ TEST_F(Watching, ASubscriptionEndsWithItsBindingEvenWhileItIsBeingSaved) {
     ask(log_on_text(alice, 1, 10));
     disk.paused = true;
     subscribe();
-    EXPECT_EQ(after(10'000).header("Subscription-State"), "terminated;reason=rejected");
+    EXPECT_EQ(after(10'000).header("Subscription-State"), "terminated;reason=timeout");
     disk.paused = false;
     settle();
     EXPECT_TRUE(sent.empty());

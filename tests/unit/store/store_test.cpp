@@ -363,7 +363,7 @@ TEST_F(StoreTest, WhatArrivesDuringAFlushSharesTheNext) {
     EXPECT_EQ(counters.get(Counter::store_failures), 0U);
 }
 
-TEST_F(StoreTest, ASubmissionOverTheCountFailsInItsTurn) {
+TEST_F(StoreTest, ASubmissionOverTheCountFailsWithoutWaitingForTheDisk) {
     start();
     std::size_t stored = 0;
     for (std::size_t i = 0; i < max_queued_submissions; ++i) {
@@ -372,7 +372,7 @@ TEST_F(StoreTest, ASubmissionOverTheCountFailsInItsTurn) {
     store->submit({set("over", "x")},
                   [&](bool success) { events.push_back(fmt::format("{} after {}", success, stored)); });
     settle();
-    EXPECT_EQ(events, Lines{"false after 65536"});
+    EXPECT_EQ(events, Lines{"false after 0"});
     EXPECT_EQ(counters.get(Counter::store_failures), 1U);
     EXPECT_EQ(warnings,
               Lines{database.string() + ": cannot store changes: too much is waiting to be written"});
@@ -380,7 +380,7 @@ TEST_F(StoreTest, ASubmissionOverTheCountFailsInItsTurn) {
     EXPECT_EQ(start(), records_of({set("later", "x")}));
 }
 
-TEST_F(StoreTest, ASubmissionOverTheBytesFailsInItsTurn) {
+TEST_F(StoreTest, ASubmissionOverTheBytesFailsWithoutWaitingForTheDisk) {
     // Erasing an absent key takes room in the queue and none on the disk.
     const auto over_half = [] {
         std::vector<Change> changes;
@@ -398,7 +398,7 @@ TEST_F(StoreTest, ASubmissionOverTheBytesFailsInItsTurn) {
     settle();
     submit("later", over_half());
     settle();
-    EXPECT_EQ(events, (Lines{"first stored", "second failed", "small stored", "later stored"}));
+    EXPECT_EQ(events, (Lines{"second failed", "first stored", "small stored", "later stored"}));
 }
 
 TEST_F(StoreTest, AChangeForAnUnknownTableFailsAndRetryingCannotHoldPoll) {
