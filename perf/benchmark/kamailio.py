@@ -10,6 +10,8 @@ from .site import Site, names
 
 MOST_MEMBERS = 25
 SHARED_MEGABYTES = 1024
+# One-to-one requests come fastest, and each waits out wt_timer in shared memory.
+ONE_TO_ONE_SHARED_MEGABYTES = 3072
 PRIVATE_MEGABYTES = 256
 MEMORY_MANAGER = "tlsf"
 OUTSTANDING_TRIED = (16, 64, 256, 1024)
@@ -48,7 +50,8 @@ def start_kamailio(setup: Setup) -> Program:
     return Program("kamailio", [
         "taskset", "-c", setup.conditions.server_cpu, "kamailio", "-DD", "-E",
         "-f", setup.folder / "kamailio.cfg", "-Y", setup.folder,
-        "-m", SHARED_MEGABYTES, "-M", PRIVATE_MEGABYTES, "-x", MEMORY_MANAGER,
+        "-m", ONE_TO_ONE_SHARED_MEGABYTES if setup.case.site.recipients == 1 else SHARED_MEGABYTES,
+        "-M", PRIVATE_MEGABYTES, "-x", MEMORY_MANAGER,
         *(word for name, value in defined.items() for word in ("-A", f"{name}={value}"))], setup.folder)
 
 

@@ -16,7 +16,7 @@ FanOut::FanOut(const Settings& settings, Seat seat, Wire& wire, DeliveryObserver
       observer_(observer),
       counters_(counters),
       hops_(settings, seat, wire, counters, now),
-      outbox_(settings.capacity.messages),
+      outbox_(settings.capacity.messages, seat.workers > 1),
       waiting_(settings.capacity.messages, static_cast<std::uint32_t>(hops_.route_count())),
       copies_(settings.capacity.copies),
       copy_lists_(settings.capacity.copies,

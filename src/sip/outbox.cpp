@@ -60,10 +60,20 @@ private:
 }  // namespace
 
 // A block for each message, as most need, and enough over for a small table to hold the largest one.
-Outbox::Outbox(std::uint32_t messages)
-    : records_(messages),
+Outbox::Outbox(std::uint32_t messages, bool shares_pins)
+    : shares_pins_(shares_pins),
+      records_(messages),
       texts_(messages + TextPool::blocks_for(largest_text) * (limits::remote_functions + 1)),
       scratch_(largest_text) {}
+
+// A locked instruction waits for every earlier store, among them whole frames on their way to another core.
+void Outbox::count_pin(Pins& pins, std::uint32_t step) const {
+    if (shares_pins_) {
+        pins.fetch_add(step, std::memory_order_release);
+    } else {
+        pins.store(pins.load(std::memory_order_relaxed) + step, std::memory_order_release);
+    }
+}
 
 std::uint32_t Outbox::add(const Template& message, std::string_view note, const Recipients& recipients,
                           bool awaited) {
@@ -87,14 +97,14 @@ std::uint32_t Outbox::add(const Template& message, std::string_view note, const 
         .awaited = awaited,
     };
     if (recipients.pins != nullptr) {
-        recipients.pins->fetch_add(1, std::memory_order_relaxed);
+        count_pin(*recipients.pins, 1);
     }
     return slot;
 }
 
 void Outbox::remove(std::uint32_t record) {
     if (Pins* pins = records_[record].pins) {
-        pins->fetch_sub(1, std::memory_order_release);
+        count_pin(*pins, UINT32_MAX);
     }
     texts_.release(records_[record].text);
     records_.release(record);

@@ -77,7 +77,8 @@ public:
         bool awaited;  // someone waits to hear how it ends
     };
 
-    explicit Outbox(std::uint32_t messages);
+    // `shares_pins` is false if no other thread pins anything.
+    Outbox(std::uint32_t messages, bool shares_pins);
 
     std::uint32_t size() const { return records_.in_use(); }
     bool has_room(std::uint32_t messages, std::size_t bytes_each) const {
@@ -102,6 +103,9 @@ public:
                              Transport transport, const Branch& branch) const;
 
 private:
+    void count_pin(Pins& pins, std::uint32_t step) const;
+
+    bool shares_pins_;
     SlotPool<Record> records_;
     TextPool texts_;
     std::vector<char> scratch_;
