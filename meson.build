@@ -54,7 +54,7 @@ layers = [
   ['sip', 'codec'],
   ['classify', 'directory', 'identity', 'store'],
   ['service'],
-  ['control', 'datapath', 'host'],
+  ['control', 'datapath', 'host', 'media'],
   ['app', 'client'],
 ]
 below = []

@@ -47,6 +47,7 @@ void read_timers(const ConfigValue& table, Config& config) {
     table["drain"].read_duration(config.drain, 0, hour);
     table["tdp1"].read_duration(config.control.hold.tdp1, 0, 24 * hour);
     table["tdc1"].read_duration(config.service.dispositions.tdc1, 0, 24 * hour);
+    table["tdc3"].read_duration(config.control.files.tdc3, 0, 24 * hour);
     table["correlation"].read_duration(config.service.dispositions.lifetime, 1, month);
 }
 
@@ -153,12 +154,8 @@ void check_unused_keys(const ConfigValue& root) {
             table.warn(no_effect);
         }
     };
-    check_table("files", {"url"});
+
     check_table("admin", {"socket", "listen"});
-    if (const ConfigValue timer = root["timers"]["tdc3"]) {
-        timer.duration(0, 24 * hour);
-        timer.warn(no_effect);
-    }
 }
 
 }  // namespace
@@ -178,6 +175,7 @@ Config read_config(const std::filesystem::path& file, std::vector<std::string>& 
     read_identity(root["identity"], config.identity);
     read_state(root["state"], config);
     read_tls(root["tls"], config.streams.tls);
+    read_files(root["files"], config);
     read_remotes(root["remote"], config);
     check_listening_ports(root["sip"], config);
     check_unused_keys(root);

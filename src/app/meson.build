@@ -2,6 +2,7 @@ app_uses = [control_dep, datapath_dep, host_dep, json, spdlog, toml]
 app_dep = declare_dependency(dependencies: app_uses,
   link_with: static_library('app', dependencies: app_uses, sources: [
     'config.cpp',
+    'config_files.cpp',
     'config_functions.cpp',
     'config_port.cpp',
     'config_route.cpp',

@@ -1,46 +1,9 @@
 #include "mcdatad/codec/binary_messages.hpp"
 
-#include "mcdatad/base/text.hpp"
+#include "mcdatad/codec/octets.hpp"
 
 namespace mcdatad::codec {
 namespace {
-
-// Takes fields off a message. Reading past the end gives zeros and is remembered.
-class Octets {
-public:
-    explicit Octets(std::string_view message) : rest_(message) {}
-
-    bool at_end() const { return rest_.empty(); }
-    bool ran_short() const { return ran_short_; }
-
-    std::string_view bytes(std::size_t count) {
-        ran_short_ = ran_short_ || count > rest_.size();
-        return take(rest_, count);
-    }
-    std::uint64_t integer(std::size_t octets) {
-        std::uint64_t value = 0;
-        for (const char c : bytes(octets)) {
-            value = value << 8U | static_cast<unsigned char>(c);
-        }
-        return value;
-    }
-    std::uint8_t octet() { return static_cast<std::uint8_t>(integer(1)); }
-    Uuid uuid() {
-        Uuid uuid{};
-        bytes(uuid.size()).copy(reinterpret_cast<char*>(uuid.data()), uuid.size());
-        return uuid;
-    }
-    // The length and value of a TLV-E.
-    std::string_view long_value() { return bytes(integer(2)); }
-
-private:
-    std::string_view rest_;
-    bool ran_short_ = false;
-};
-
-bool has_flag(std::string_view message, std::uint8_t flag) {
-    return !message.empty() && (static_cast<std::uint8_t>(message.front()) & flag) != 0;
-}
 
 bool read_optional_ie(Octets& octets, SdsSignalling& signalling) {
     const std::uint8_t identifier = octets.octet();
@@ -105,22 +68,27 @@ Fault decode_sds_signalling(std::string_view message, SdsSignalling& signalling)
                : Fault{};
 }
 
-Fault decode_sds_notification(std::string_view message, SdsNotification& notification) {
+Fault decode_notification(std::string_view message, MessageType type, Notification& notification) {
     notification = {};
-    if (type_of(message) != MessageType::sds_notification) {
-        return "Signalling body is not an SDS NOTIFICATION";
+    const bool is_sds = type == MessageType::sds_notification;
+    if (type_of(message) != type) {
+        return is_sds ? Fault("Signalling body is not an SDS NOTIFICATION")
+                      : Fault("Signalling body is not an FD NOTIFICATION");
     }
+    const Fault cut_short =
+        is_sds ? Fault("SDS NOTIFICATION is cut short") : Fault("FD NOTIFICATION is cut short");
     Octets octets(message.substr(1));
-    notification.disposition = static_cast<SdsDisposition>(octets.octet());
+    notification.kind = octets.octet();
     notification.date = octets.integer(5);
     notification.conversation_id = octets.uuid();
     notification.message_id = octets.uuid();
     if (octets.ran_short()) {
-        return "SDS NOTIFICATION is cut short";
+        return cut_short;
     }
-    if (notification.disposition < SdsDisposition::undelivered ||
-        notification.disposition > SdsDisposition::prevented) {
-        return "Reserved SDS disposition notification type";
+    const unsigned kinds = is_sds ? 5 : type == MessageType::fd_notification ? 4 : 2;
+    if (notification.kind < 1 || notification.kind > kinds) {
+        return is_sds ? Fault("Reserved SDS disposition notification type")
+                      : Fault("Reserved FD notification type");
     }
     while (!octets.at_end()) {
         const std::uint8_t identifier = octets.octet();
@@ -136,8 +104,13 @@ Fault decode_sds_notification(std::string_view message, SdsNotification& notific
             return "Repeated Sender MCData user ID";
         }
     }
-    return octets.ran_short() && !has_flag(message, authenticated_flag) ? "SDS NOTIFICATION is cut short"
-                                                                        : Fault{};
+    return octets.ran_short() && !has_flag(message, authenticated_flag) ? cut_short : Fault{};
+}
+
+Fault decode_sds_notification(std::string_view message, SdsNotification& notification) {
+    const Fault fault = decode_notification(message, MessageType::sds_notification, notification);
+    notification.disposition = static_cast<SdsDisposition>(notification.kind);
+    return fault;
 }
 
 Fault decode_data_payload(std::string_view message, DataPayload& payload) {

@@ -41,6 +41,8 @@ std::string_view warning_text(Warning warning) {
         return "message too large to send over signalling control plane";
     case Warning::sds_target_unknown:
         return "unable to determine targeted user for one-to-one SDS";
+    case Warning::fd_target_unknown:
+        return "unable to determine targeted user for one-to-one FD";
     case Warning::sds_not_allowed_in_group:
         return "short data service not allowed for this group";
     case Warning::sds_not_supported_in_group:
@@ -48,12 +50,32 @@ std::string_view warning_text(Warning warning) {
     case Warning::group_request_too_large:
         return "user not authorised for MCData communications on this group identity due to exceeding the "
                "maximum amount of data that can be sent in a single request";
+    case Warning::not_one_fd_message:
+        return "one FD SIGNALLING PAYLOAD or FD HTTP TERMINATION message only must be present in FD request";
+    case Warning::not_one_file_url:
+        return "Only one File URL must be present in the FD request";
+    case Warning::payload_not_file_url:
+        return "payload for an FD request is not FILEURL";
+    case Warning::file_does_not_exist:
+        return "file referenced by file URL does not exist";
+    case Warning::fd_not_allowed_in_group:
+        return "file distribution not allowed for this group";
+    case Warning::fd_not_supported_in_group:
+        return "FD services not supported for this group";
+    case Warning::queued:
+        return "request to transmit is queued by the server";
     case Warning::cannot_correlate:
         return "unable to correlate the disposition notification";
     case Warning::group_sds_too_large:
         return "user not authorised for SDS communications on this group identity due to message size";
     case Warning::one_to_one_sds_too_large:
         return "user not authorised for one-to-one SDS communications due to message size";
+    case Warning::file_too_large:
+        return "user not authorised for FD communications due to file size";
+    case Warning::ids_missing:
+        return "No Conversation ID or Message ID present";
+    case Warning::no_transmission:
+        return "No Transmission available";
     case Warning::too_many_authorisations:
         return "maximum number of service authorizations reached";
     case Warning::target_not_allowed:

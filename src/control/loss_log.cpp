@@ -30,7 +30,10 @@ void LossLog::write(const Subject& subject, std::string_view verb, std::string_v
         std::array<char, 36> buffer{};
         Writer id(buffer);
         codec::write_uuid(id, subject.ids.message);
-        context_.warn(fmt::format("{}message {} {} {}: {}", subject.is_report ? "a report on " : "",
+        context_.warn(fmt::format("{}message {} {} {}: {}",
+                                  subject.is_notice   ? "a notice on "
+                                  : subject.is_report ? "a report on "
+                                                      : "",
                                   id.view(), verb, user, cause));
     } else {
         context_.counters.add(Counter::drop_log_event);

@@ -25,16 +25,19 @@ Office::Office(const Surroundings& surroundings, Instant now)
       registry_(context_, [this](const UserRecord& record) { on_user(record); }),
       subscriptions_(context_, registry_),
       uplinks_(context_, registry_),
-      redelivery_(context_, registry_),
+      redelivery_(context_, registry_,
+                  [this](const std::string& digest) { files_.on_notice_delivered(digest); }),
       authorisation_(context_, registry_, surroundings.verifier,
                      [this](const std::string& user_key, const std::string& public_key, bool is_new) {
                          redelivery_.on_authorised(user_key, public_key, is_new);
                      }),
       affiliations_(context_, registry_, subscriptions_),
       attic_(context_),
-      verdicts_(exchange_.workers()) {
+      files_(context_, redelivery_, exchange_, surroundings.vault),
+      replies_(exchange_.workers()) {
     context_.store.follow(*this);
     redelivery_.shelf().sweep();
+    files_.reconcile();
     context_.directory.publish();
 }
 
@@ -48,8 +51,10 @@ void Office::on_change(const store::Change& change, bool own) {
         subscriptions_.on_change(change);
     } else if (change.table == store::Table::correlations) {
         attic_.on_change(change);
-    } else {
+    } else if (change.table == store::Table::originals || change.table == store::Table::held) {
         redelivery_.on_change(change);
+    } else {
+        files_.on_change(change);
     }
 }
 
@@ -66,8 +71,13 @@ bool Office::on_mail(const Mail& mail, unsigned worker, Instant now) {
     case MailKind::sip_in:
         on_sip(bytes, mail.peer);
         return true;
-    case MailKind::errand:
-        on_errand(bytes, worker);
+    case MailKind::errand: {
+        const service::Errand errand = service::Errand::read(bytes);
+        redelivery_.on_errand(errand, conclusion_for(errand.ticket, worker));
+        return true;
+    }
+    case MailKind::file_errand:
+        on_file_errand(mail, worker);
         return true;
     case MailKind::hop_health:
         requests_.set_health(unpack<sip::HopHealth>(bytes));
@@ -167,22 +177,29 @@ void Office::serve_event(const Incoming& incoming, Respond respond) {
                       : respond(affiliations_.on_client_subscribe(incoming));
 }
 
-void Office::on_errand(std::string_view mail, unsigned worker) {
-    const service::Errand errand = service::Errand::read(mail);
-    Redelivery::Conclude conclude;
-    if (!errand.ticket.empty()) {
-        conclude = [this, worker, ticket = std::string(errand.ticket)](service::Errand::Verdict verdict) {
-            verdicts_[worker].push_back(static_cast<char>(verdict) + ticket);
-        };
-    }
-    redelivery_.on_errand(errand, std::move(conclude));
+void Office::on_file_errand(const Mail& mail, unsigned worker) {
+    const service::FileErrand errand = service::FileErrand::read(mail.bytes);
+    files_.on_errand(errand, conclusion_for(errand.ticket, worker),
+                     [this, worker, peer = mail.peer](MailKind kind, std::string bytes) {
+                         replies_[worker].push_back({kind, peer, std::move(bytes)});
+                     });
 }
 
-void Office::post_verdicts() {
-    for (unsigned worker = 0; worker < verdicts_.size(); ++worker) {
+// Empty if there is no ticket.
+Redelivery::Conclude Office::conclusion_for(std::string_view ticket, unsigned worker) {
+    if (ticket.empty()) {
+        return {};
+    }
+    return [this, worker, kept = std::string(ticket)](service::Errand::Verdict verdict) {
+        replies_[worker].push_back({MailKind::errand_done, {}, bytes_of(verdict) + kept});
+    };
+}
+
+void Office::post_replies() {
+    for (unsigned worker = 0; worker < replies_.size(); ++worker) {
         Mailbox& box = exchange_.box(exchange_.control(), worker);
-        for (auto& queue = verdicts_[worker];
-             !queue.empty() && box.post({MailKind::errand_done, {}, queue.front()});) {
+        for (auto& queue = replies_[worker];
+             !queue.empty() && box.post({queue.front().kind, queue.front().peer, queue.front().bytes});) {
             queue.pop_front();
         }
     }
@@ -198,10 +215,11 @@ bool Office::poll(Instant now) {
     }
     busy = context_.store.poll() || busy;
     busy = registry_.poll() || busy;
+    busy = files_.poll(serving_) || busy;
     // Workers see a change before its 200 is sent, and the 200 leaves before the NOTIFY.
     context_.directory.publish();
     answers_.flush();
-    post_verdicts();
+    post_replies();
 
     if (serving_) {
         busy = subscriptions_.poll() || busy;
@@ -209,7 +227,9 @@ bool Office::poll(Instant now) {
         busy = redelivery_.poll() || busy;
         busy = requests_.poll(now.steady) || busy;
     }
+    // Notices first, so that they are on disk when the change that caused them is.
     busy = redelivery_.shelf().poll() || busy;
+    busy = files_.journal().poll() || busy;
     if (now.steady >= next_reclaim_) {
         next_reclaim_ = now.steady + reclaim_interval;
         context_.directory.reclaim();
@@ -220,11 +240,17 @@ bool Office::poll(Instant now) {
 void Office::stop_serving() {
     serving_ = false;
     redelivery_.shelf().hurry();
+    files_.journal().hurry();
+}
+
+void Office::close() {
+    files_.close();
+    redelivery_.close();
 }
 
 bool Office::idle() const {
     return waiting_.empty() && answers_.idle() && context_.store.idle() && redelivery_.shelf().idle() &&
-           attic_.idle();
+           attic_.idle() && files_.idle();
 }
 
 }  // namespace mcdatad::control

@@ -61,6 +61,7 @@ void fields(Visitor& field, OriginalRecord& record) {
     field("is_report", record.is_report);
     field("labelled", record.labelled);
     field("template", record.packed);
+    field("is_notice", record.is_notice);
 }
 
 template <typename Visitor>
@@ -72,6 +73,49 @@ void fields(Visitor& field, HeldRecord& record) {
     field("not_before", record.not_before);
     field("redeliveries", record.redeliveries);
     field("delivered", record.delivered);
+}
+
+template <typename Visitor>
+void fields(Visitor& field, FileRecord& record) {
+    field("uploader", record.uploader);
+    field("size", record.size);
+    field("uploaded", record.uploaded);
+}
+
+template <typename Visitor>
+void fields(Visitor& field, RosterRecord& record) {
+    field("users", record.users);
+}
+
+template <typename Visitor>
+void fields(Visitor& field, DistributionRecord& record) {
+    field("sender", record.sender);
+    field("target", record.target);
+    field("group", record.group);
+    field("roster", record.roster_key);
+    field("signalling", record.signalling);
+    field("expires", record.expires);
+    field("deadline", record.deadline);
+    field("phase", record.phase);
+    field("extensions", record.extensions);
+    field("notice", record.awaited_notice);
+}
+
+template <typename Visitor>
+void fields(Visitor& field, DeferralRecord& record) {
+    field("group", record.group);
+    field("signalling", record.signalling);
+    field("since", record.since);
+    field("expires", record.expires);
+}
+
+template <typename Visitor>
+void fields(Visitor& field, QueuedRecord& record) {
+    field("conversation", record.ids.conversation);
+    field("message", record.ids.message);
+    field("sender", record.sender);
+    field("request", record.request);
+    field("since", record.since);
 }
 
 template <typename T>
@@ -191,9 +235,19 @@ template std::string encode(const UserRecord&);
 template std::string encode(const SubscriptionRecord&);
 template std::string encode(const OriginalRecord&);
 template std::string encode(const HeldRecord&);
+template std::string encode(const FileRecord&);
+template std::string encode(const RosterRecord&);
+template std::string encode(const DistributionRecord&);
+template std::string encode(const DeferralRecord&);
+template std::string encode(const QueuedRecord&);
 template UserRecord decode(std::string_view);
 template SubscriptionRecord decode(std::string_view);
 template OriginalRecord decode(std::string_view);
 template HeldRecord decode(std::string_view);
+template FileRecord decode(std::string_view);
+template RosterRecord decode(std::string_view);
+template DistributionRecord decode(std::string_view);
+template DeferralRecord decode(std::string_view);
+template QueuedRecord decode(std::string_view);
 
 }  // namespace mcdatad::control

@@ -2,10 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "mcdatad/codec/mcdata_info.hpp"
 #include "mcdatad/codec/xml_reader.hpp"
 #include "mcdatad/codec/xml_text.hpp"
-#include "mcdatad/service/keeper.hpp"
 #include "mcdatad/sip/response.hpp"
 
 namespace mcdatad::control {
@@ -16,6 +14,8 @@ using service::Errand;
 using Verdict = Errand::Verdict;
 
 constexpr unsigned recipients_per_poll = 64;
+// The address of a copy whose user has no binding yet.
+constexpr std::string_view nowhere = "-";
 // After this many failures in a row another copy gets a turn, in case the oldest is the one at fault.
 constexpr std::uint32_t turns_of_the_oldest = 3;
 
@@ -31,12 +31,13 @@ Identity recipient_of(const Errand& errand) {
 }
 
 OriginalRecord original_in(const Errand& errand) {
-    // A report's original is as our terminating function sent it.
-    const bool labelled = !errand.label.empty() || errand.facts.kind == Errand::Kind::undelivered;
+    // The other kinds have the message as our terminating function would send it.
+    const bool labelled = !errand.label.empty() || errand.facts.kind != Errand::Kind::hold;
     OriginalRecord original{errand.facts.ids, errand.facts.is_report, labelled,
                             std::string(sip::Template::packing + errand.original.text.size(), '\0')};
     Writer out(original.packed);
     errand.original.pack_into(out);
+    original.is_notice = errand.facts.kind == Errand::Kind::notice;
     return original;
 }
 
@@ -53,21 +54,12 @@ sip::Outgoing request_for(const HeldCopy& copy, std::string_view uri) {
 }
 
 LossLog::Subject subject_of(const HeldCopy& copy) {
-    return {copy.original->ids, copy.original->is_report};
+    return {copy.original->ids, copy.original->is_report, copy.original->is_notice};
 }
 
-// The URI key in the mcdata-calling-user-id of a message that we composed, whose first part is its
-// mcdata-info.
 std::string sender_of(const Original& original) {
-    const sip::Template message = original.message();
-    std::string_view info = message.text.substr(message.body_at);
-    const std::string delimiter = fmt::format("\r\n{}", take(info, info.find('\r')));
-    take(info, info.find("\r\n\r\n") + 4);
-    static codec::McdataInfoReader reader;
-    codec::McdataInfo fields;
-    return reader.read(info.substr(0, info.find(delimiter)), codec::Author::server, fields)
-               ? ""
-               : sip::uri_key(fields.calling_user_id);
+    const service::Content* content = reread(original.message(), false);
+    return content != nullptr ? sip::uri_key(content->info.calling_user_id) : "";
 }
 
 // Senders choose their IDs, so a report on one's message must not touch another's.
@@ -88,6 +80,7 @@ void Redelivery::on_errand(const Errand& errand, Conclude conclude) {
     case Errand::Kind::held_beyond:
         return log_.missed(subject, user.text, cause + "; the next function holds it");
     case Errand::Kind::hold:
+    case Errand::Kind::notice:
         return hold(errand, user, cause, std::move(conclude));
     case Errand::Kind::undelivered:
         hold_undelivered(errand, user, std::move(conclude));
@@ -115,6 +108,31 @@ void Redelivery::hold(const Errand& errand, const Identity& user, const std::str
     recipients_.at(user.key).lanes.try_emplace(
         copy->address, Lane{newer.empty() ? context_.now.steady + context_.settings.hold.retry : 0});
     conclude_when_stored(*copy, std::move(conclude));
+}
+
+void Redelivery::post(const sip::Template& notice, const service::MessageIds& ids,
+                      const std::string& user_key, std::string_view group_key) {
+    const directory::User* known = context_.directory.user(user_key);
+    const Identity user{known != nullptr ? std::string(known->id) : user_key, user_key};
+    std::vector<std::string> addresses;
+    if (terminator_of(context_.directory.remotes(), user_key) != nullptr) {
+        addresses.emplace_back();
+    } else if (known != nullptr && !known->targets.empty()) {
+        for (const sip::Target& target : known->targets_for(group_key)) {
+            addresses.push_back(sip::uri_key(target.uri()));
+        }
+    } else {
+        addresses.emplace_back(nowhere);
+    }
+    for (const std::string& address : addresses) {
+        Fault refusal;
+        if (shelve({.facts = {Errand::Kind::notice, ids, true}, .original = notice}, user, address,
+                   refusal) == nullptr) {
+            log_.given_up({ids, true, true}, user.text, refusal.reason());
+        } else {
+            recipients_.at(user_key).lanes[address].rests_until = 0;
+        }
+    }
 }
 
 // The user may have logged on while the copy was in flight, and so have missed both it and `on_authorised`.
@@ -177,11 +195,8 @@ void Redelivery::hold_undelivered(const Errand& errand, const Identity& user, Co
 // Gives the copy that is held already, if there is one.
 HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, const std::string& address,
                              Fault& refusal) {
-    const Hash128 hash = service::digest_of(errand.original);
-    HeldRecord record{.user = user,
-                      .address = address,
-                      .digest = std::string(reinterpret_cast<const char*>(hash.data()), sizeof hash),
-                      .since = context_.now.wall};
+    HeldRecord record{
+        .user = user, .address = address, .digest = digest_key(errand.original), .since = context_.now.wall};
     Recipient& recipient = recipients_.try_emplace(user.key, Recipient{user.key}).first->second;
     wake(recipient);
     const auto known = std::ranges::find_if(recipient.copies, [&](const HeldCopy* copy) {
@@ -198,7 +213,7 @@ HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, const s
     if (refusal) {
         return nullptr;
     }
-    context_.counters.add(Counter::copies_held);
+    context_.counters.add(Counter::copies_held, errand.facts.kind == Errand::Kind::notice ? 0 : 1);
     return recipient.copies.emplace_back(&shelf_.add(std::move(record), original_in(errand)));
 }
 
@@ -420,7 +435,11 @@ void Redelivery::on_answer(Recipient& recipient, const std::string& address, std
     }
 
     lane.failures = 0;
-    context_.counters.add(Counter::copies_redelivered, succeeded ? 1 : 0);
+    context_.counters.add(copy.original->is_notice ? Counter::notices_delivered : Counter::copies_redelivered,
+                          succeeded ? 1 : 0);
+    if (succeeded && copy.original->is_notice) {
+        on_notice_delivered_(copy.digest);
+    }
     if (succeeded && copy.not_before != 0) {
         shelf_.change(copy, [this](HeldRecord& record) {
             record.delivered = true;

@@ -4,6 +4,8 @@
 
 #include <charconv>
 
+#include "mcdatad/service/keeper.hpp"
+
 namespace mcdatad::control {
 namespace {
 
@@ -22,6 +24,27 @@ std::uint64_t serial_of(std::string_view key) {
 }
 
 }  // namespace
+
+std::string digest_key(const sip::Template& message) {
+    return bytes_of(service::digest_of(message));
+}
+
+const service::Content* reread(const sip::Template& message, bool is_fd) {
+    static struct {
+        std::string text;
+        Scratch scratch{limits::message_bytes};
+        sip::Message message;
+        service::ContentReader reader;
+        service::Content content;
+    } last;
+    last.text = fmt::format("MESSAGE sip:self SIP/2.0\r\n{}", message.text);
+    last.scratch.clear();
+    const bool is_unreadable =
+        message.text.empty() || sip::parse_message(last.text, last.message, last.scratch) ||
+        last.reader.read(last.message, service::Role::terminating, false, last.content) ||
+        (is_fd && last.reader.read_fd(last.content));
+    return is_unreadable ? nullptr : &last.content;
+}
 
 sip::Template Original::message() const {
     std::string_view bytes = packed;

@@ -36,6 +36,13 @@ template <std::size_t Bytes>
 
 struct Directory::Tables : SiteTables {
     using SiteTables::SiteTables;
+    ~Tables() {
+        files.each([this](const void* block) {
+            reclaimer.retire(block, static_cast<const File*>(block)->block_bytes);
+        });
+    }
+
+    LookupTable files{reclaimer};
 };
 
 const Membership* User::membership(const Group& group) const {
@@ -126,6 +133,10 @@ const Group* Directory::group(std::string_view group_id) const {
     return look_up<Group>(tables_->groups_by_id, group_id);
 }
 
+const File* Directory::file(std::string_view name) const {
+    return look_up<File>(tables_->files, name);
+}
+
 bool Directory::is_member(const User& user, std::uint64_t group_key_hash) const {
     return std::ranges::any_of(user.memberships, [&](const Membership& membership) {
         return tables_->group_key_hashes[membership.group] == group_key_hash;
@@ -183,6 +194,16 @@ void Directory::set_bindings(const Identity& mcdata_id, std::optional<std::uint8
     } else if (old != nullptr) {
         tables_->remove_user(old->index);
     }
+}
+
+void Directory::add_file(std::string_view name, std::string_view uploader, std::uint64_t size) {
+    tables_->files.redirect(name, nullptr, lay_out_file({name, uploader, size}, tables_->reclaimer));
+}
+
+void Directory::remove_file(std::string_view name) {
+    const File* old = file(name);
+    tables_->files.redirect(name, old, nullptr);
+    tables_->reclaimer.retire(old, old->block_bytes);
 }
 
 void Directory::publish() {

@@ -15,10 +15,10 @@ namespace {
 constexpr XmlNamespace gi{"urn:3gpp:ns:mcpttGroupInfo:1.0"};
 constexpr XmlNamespace resource_lists{"urn:ietf:params:xml:ns:resource-lists"};
 
-bool supports_sds(const XmlElement& group) {
+bool supports(const XmlElement& group, std::string_view icsi) {
     return std::ranges::any_of(
         group.all({any_namespace("supported-services"), any_namespace("service")}),
-        [](const XmlElement& service) { return iequals(service.attribute("enabler"), codec::icsi::sds); });
+        [icsi](const XmlElement& service) { return iequals(service.attribute("enabler"), icsi); });
 }
 
 GroupRules rules_of(const XmlElement& element) {
@@ -27,7 +27,12 @@ GroupRules rules_of(const XmlElement& element) {
         element.number({gi("mcdata-on-network-max-data-size-for-SDS")}).value_or(unlimited);
     group.preconfigured_use_only = element.boolean({gi("preconfigured-group-use-only")}).value_or(false);
     group.allow_short_data_service = element.boolean({gi("mcdata-allow-short-data-service")}).value_or(true);
-    group.supports_sds = supports_sds(element);
+    group.supports_sds = supports(element, codec::icsi::sds);
+    group.max_data_size_fd =
+        element.number({gi("mcdata-on-network-max-data-size-for-FD")}).value_or(unlimited);
+    group.max_data_size_auto_receive = element.number({gi("mcdata-on-network-max-data-size-auto-recv")});
+    group.allow_file_distribution = element.boolean({gi("mcdata-allow-file-distribution")}).value_or(true);
+    group.supports_fd = supports(element, codec::icsi::fd);
     if (const auto disabled = element.setting({gi("on-network-disabled")})) {
         group.disabled = true;
         if (!disabled->text().empty() && !disabled->boolean()) {

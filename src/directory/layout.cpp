@@ -308,4 +308,11 @@ const Group* lay_out_group(IdentityView id, std::uint32_t index, const GroupRule
     return &group;
 }
 
+const File* lay_out_file(const File& draft, Reclaimer& memory) {
+    Block block(sizeof(File) + draft.key.size() + draft.uploader.size(), memory);
+    File& file = block.make<File>(1)[0];
+    file = {block.keep(draft.key), block.keep(draft.uploader), draft.size, block.size()};
+    return &file;
+}
+
 }  // namespace mcdatad::directory

@@ -41,6 +41,19 @@ std::vector<std::string> keys_in(const std::vector<XmlElement>& lists) {
     return keys;
 }
 
+std::vector<std::string> releasable_users(const XmlElement& root) {
+    std::vector<std::string> keys;
+    for (const auto& entries :
+         {root.all({common, up("TxRxControl"), up("TxReleaseList"), up("entry")}),
+          root.all({common, up("FileDistribution"), up("FD-Cancel-List-Entry"), up("MCData-ID")})}) {
+        for (const XmlElement& entry : entries) {
+            keys.push_back(entry.identity().key);
+        }
+    }
+    std::ranges::sort(keys);
+    return keys;
+}
+
 bool any_true(const std::vector<XmlElement>& flags) {
     // Counted, so that a bad value after a true one is still refused.
     return std::ranges::count_if(flags, [](const XmlElement& flag) { return flag.boolean(); }) > 0;
@@ -76,6 +89,7 @@ Profile profile_in(const XmlElement& root) {
         .max_authorisations =
             lowest_limit(root.descendants(any_namespace("user-max-simultaneous-authorizations"))),
         .implicit_groups = std::move(implicit_groups),
+        .releasable_users = releasable_users(root),
     };
 }
 

@@ -35,11 +35,20 @@ ServiceConfiguration read_service_configuration(const std::filesystem::path& fil
     const auto limit = [&](std::string_view name) {
         return root.number({parameters, on_network, sc("tx-and-rx-control"), sc(name)});
     };
+    // The schema and the prose of TS 24.484 put these in different places.
+    const auto availability = [&](std::string_view name) {
+        const auto seconds = root.number({parameters, on_network, sc("file-availability"), sc(name)});
+        return seconds ? seconds : limit(name);
+    };
     return {
         .max_data_size_sds = limit("max-data-size-sds-bytes").value_or(unlimited),
         .max_payload_size_sds_cplane = limit("max-payload-size-sds-cplane-bytes"),
         .max_authorisations = lowest_limit(root.descendants(any_namespace("max-simultaneous-authorizations")))
-                                  .value_or(unlimited)};
+                                  .value_or(unlimited),
+        .max_data_size_fd = limit("max-data-size-fd-bytes").value_or(unlimited),
+        .max_data_size_auto_receive = limit("max-data-size-auto-recv-bytes"),
+        .default_file_availability = availability("default-file-availability"),
+        .max_file_availability = availability("max-file-availability").value_or(unlimited)};
 }
 
 }  // namespace mcdatad::directory

@@ -87,6 +87,7 @@ void Aggregator::hurry(Millis now) {
 
 Content& Aggregator::content_of(const Gathering& gathering) {
     aggregate_.is_report = true;
+    aggregate_.is_fd = codec::type_of(gathering.signalling.view()) == codec::MessageType::fd_notification;
     aggregate_.ids = gathering.ids;
     aggregate_.info = {};
     aggregate_.info.request_uri = gathering.sender.view();

@@ -78,9 +78,13 @@ void Composer::write_service(const Content& content, Role entry) {
         content.message->headers.copy(sip::Field::accept_contact, "Accept-Contact", out_);
         content.message->headers.copy(sip::Field::reject_contact, "Reject-Contact", out_);
     } else {
-        out_ << codec::sds_accept_contact;
+        out_ << (content.is_fd ? codec::fd_accept_contact : codec::sds_accept_contact);
     }
-    out_ << "P-Asserted-Service: " << codec::icsi::sds << "\r\n";
+    out_ << "P-Asserted-Service: " << (content.is_fd ? codec::icsi::fd : codec::icsi::sds) << "\r\n";
+    // Only a server's reason is passed on.
+    if (!content.reason.empty() && (entry == Role::terminating || content.message == nullptr)) {
+        out_ << "Reason: " << content.reason << "\r\n";
+    }
 }
 
 }  // namespace mcdatad::service

@@ -50,6 +50,12 @@ std::string_view Content::target(sip::UriKeyBuffer& buffer) const {
     return resource_lists.entries == 1 ? sip::uri_key(resource_lists.first_uri, buffer) : std::string_view{};
 }
 
+void Content::make_mandatory() {
+    Writer out(rewritten_signalling);
+    codec::write_as_mandatory(out, signalling_part->content, fd);
+    parts.begin()[signalling_part - parts.begin()].content = out.view();
+}
+
 Fault ContentReader::read(const sip::Message& message, classify::Role role, bool believe_identity,
                           Content& content) {
     scratch_.clear();
@@ -58,6 +64,8 @@ Fault ContentReader::read(const sip::Message& message, classify::Role role, bool
     content.info_part = content.signalling_part = content.payload_part = content.resource_lists_part =
         nullptr;
     content.repeats_signalling = content.repeats_other_part = false;
+    content.is_fd = content.is_report = false;
+    content.reason = {};
     content.info = {};
     content.resource_lists = {};
     resource_lists_fault_ = {};
@@ -99,20 +107,49 @@ Fault ContentReader::read_sds(Content& content) {
     if (content.payload_part != nullptr) {
         fault.note(codec::decode_data_payload(content.payload_part->content, content.payload));
     }
-    content.is_report = false;
     content.ids = {content.signalling.conversation_id, content.signalling.message_id};
     return fault;
 }
 
+Fault ContentReader::read_fd(Content& content) {
+    content.is_fd = true;
+    content.fd = {};
+    content.ids = {};
+    content.payload_part = nullptr;
+    content.reason = content.message->headers.first(sip::Field::reason);
+    // The controlling function has a warning for a second signalling body.
+    Fault fault = check_parts(content, true);
+    const auto type = content.signalling_type();
+    if (!type || codec::is_protected(content.signalling_part->content)) {
+        return fault;
+    }
+    const std::string_view bytes = content.signalling_part->content;
+    if (type == codec::MessageType::fd_network_notification) {
+        fault.note(codec::decode_notification(bytes, *type, content.notification));
+        content.ids = {content.notification.conversation_id, content.notification.message_id};
+    } else if (type == codec::MessageType::fd_signalling_payload ||
+               type == codec::MessageType::fd_http_termination) {
+        fault.note(codec::decode_fd_message(bytes, content.fd));
+        // Our own IE may have been added to one of the largest size.
+        const std::size_t size = bytes.size() - (content.fd.is_mandatory ? 1 : 0);
+        fault.note(size > limits::fd_signalling_bytes ? "FD message is too large" : Fault{});
+        content.ids = {content.fd.conversation_id, content.fd.message_id};
+    }
+    return fault;
+}
+
 Fault ContentReader::read_report(classify::Role role, Content& content) {
+    content.is_fd = content.signalling_type() == codec::MessageType::fd_notification;
     content.notification = {};
     // Only a controlling function aggregates.
     Fault fault = check_parts(content, role == classify::Role::terminating);
     for (const sip::Part& part : content.parts) {
         if (part.type.is(media_type::signalling) && !codec::is_protected(content.signalling_part->content)) {
             codec::SdsNotification later;
-            fault.note(codec::decode_sds_notification(
-                part.content, &part == content.signalling_part ? content.notification : later));
+            codec::SdsNotification& report = &part == content.signalling_part ? content.notification : later;
+            fault.note(content.is_fd ? codec::decode_notification(part.content,
+                                                                  codec::MessageType::fd_notification, report)
+                                     : codec::decode_sds_notification(part.content, report));
             // No size limit of 11.1 applies to a report, so it must not become a way round them.
             fault.note(part.content.size() > limits::aggregated_bytes ? "SDS NOTIFICATION is too large"
                                                                       : Fault{});

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "mcdatad/service/fd.hpp"
 #include "mcdatad/service/reports.hpp"
 #include "mcdatad/service/sds.hpp"
 #include "mcdatad/service/user_agent.hpp"
@@ -80,6 +81,12 @@ bool Engine::on_mail(const Mail& mail, Millis now) {
     case MailKind::errand_done:
         transactions_.on_errand_done(mail.bytes, now);
         return true;
+    case MailKind::consulted:
+        on_consulted(mail.bytes, mail.peer);
+        return true;
+    case MailKind::queued_request:
+        replay(mail.bytes);
+        return true;
     case MailKind::stream_lost:
     case MailKind::stream_refused:
         dispatcher_.fan_out().on_stream_failure(mail.peer, mail.kind == MailKind::stream_refused, now);
@@ -123,8 +130,10 @@ bool Engine::pass_to(unsigned core, std::string_view text, const Peer& source) {
 }
 
 void Engine::on_message(std::string_view text, const Peer& source) {
-    // Step 1 of every procedure.
-    bool has_room = !draining_ && transactions_.has_room() && !dispatcher_.fan_out().congested();
+    // Step 1 of every procedure. A request for a file can wait out congestion.
+    bool has_room = !draining_ && transactions_.has_room() &&
+                    (!dispatcher_.fan_out().congested() ||
+                     message_.headers.first(sip::Field::p_asserted_service).ends_with(".fd"));
     // Reading changes nothing, and comes first so that the tables are fetched into cache meanwhile.
     const Reading reading = has_room ? read(source) : Reading{};
     if (transactions_.answer_repeat(key_, return_path_)) {
@@ -134,15 +143,17 @@ void Engine::on_message(std::string_view text, const Peer& source) {
         refuse_malformed(reading.fault);
         return;
     }
-    if (reading.kind == Class::sds_notification && content_.ids.owner(post_.workers()) != post_.self()) {
+    if (reading.kind && content_.is_report && content_.ids.owner(post_.workers()) != post_.self()) {
         if (pass_to(content_.ids.owner(post_.workers()), text, source)) {
             counters_.add(Counter::messages_steered);
             return;
         }
         has_room = false;
     }
-    transactions_.answer(key_, return_path_,
-                         has_room ? serve(reading) : overloaded(Counter::requests_overloaded), now_);
+    if (const auto outcome =
+            has_room ? serve(reading, text, source) : overloaded(Counter::requests_overloaded)) {
+        transactions_.answer(key_, return_path_, *outcome, now_);
+    }
 }
 
 Engine::Reading Engine::read(const Peer& source) {
@@ -163,19 +174,20 @@ Engine::Reading Engine::read(const Peer& source) {
         !has_list && role != Role::terminating);
     transactions_.table().prefetch_chain(key_);
 
-    const auto signalling = content_.signalling_part != nullptr
-                                ? codec::type_of(content_.signalling_part->content)
-                                : std::nullopt;
-    const auto kind = classifier_.classify({*role, message_.headers, content_.info.request_type, signalling});
+    const auto kind = classifier_.classify(
+        {*role, message_.headers, content_.info.request_type, content_.signalling_type()});
 
     lookahead.advance();
     transactions_.table().prefetch_entry(key_);
-    if (kind == Class::sds_notification) {
+    if (kind == Class::sds_notification || kind == Class::fd_notification) {
         return {content_reader_.read_report(*role, content_), *role, kind};
     }
     const bool is_sds =
         kind == Class::sds_originating || kind == Class::sds_controlling || kind == Class::sds_terminating;
-    return {is_sds ? content_reader_.read_sds(content_) : Fault{}, *role, kind};
+    return {is_sds ? content_reader_.read_sds(content_)
+            : kind ? content_reader_.read_fd(content_)
+                   : Fault{},
+            *role, kind};
 }
 
 Answer Engine::run_procedure(const Reading& reading, Plan& plan) {
@@ -189,7 +201,19 @@ Answer Engine::run_procedure(const Reading& reading, Plan& plan) {
         return control_sds(node_, content_, plan);
     case Class::sds_terminating:
         return terminate_sds(node_, content_, plan);
+    case Class::fd_originating:
+        return originate_fd(node_, content_, plan);
+    case Class::fd_controlling:
+        return control_fd(node_, content_, plan);
+    case Class::fd_terminating:
+    case Class::discovery_response:
+        return terminate_fd(node_, content_, plan);
+    case Class::discovery_request_participating:
+        return originate_discovery(node_, content_, plan);
+    case Class::discovery_request_controlling:
+        return control_discovery(node_, content_, plan);
     case Class::sds_notification:
+    case Class::fd_notification:
         if (reading.role == Role::terminating) {
             return terminate_report(node_, content_, plan);
         }
@@ -197,17 +221,19 @@ Answer Engine::run_procedure(const Reading& reading, Plan& plan) {
         keeper_.catch_up(now_);
         return (reading.role == Role::originating ? originate_report : control_report)(node_, {keeper_, now_},
                                                                                        content_, plan);
-    default:
-        return {501};
     }
+    return forbidden();
 }
 
-sip::Outcome Engine::serve(const Reading& reading) {
+std::optional<sip::Outcome> Engine::serve(const Reading& reading, std::string_view text, const Peer& source) {
     Plan plan;
     const Answer answer = run_procedure(reading, plan);
     // The recipient has the message, whatever becomes of the report.
     if (plan.release && !ask_to_release(plan)) {
         return overloaded(Counter::requests_overloaded);
+    }
+    if (plan.consult && !has_consulted_) {
+        return consult(text, source) ? std::nullopt : std::optional(overloaded(Counter::requests_overloaded));
     }
     if (answer != accepted) {
         return refused(answer);
@@ -224,7 +250,7 @@ sip::Outcome Engine::serve(const Reading& reading) {
     return carry_out(plan, reading.role);
 }
 
-sip::Outcome Engine::carry_out(const Plan& plan, Role entry) {
+sip::Outcome Engine::carry_out(Plan& plan, Role entry) {
     if (plan.sender != nullptr) {
         __builtin_prefetch(&bucket_of(*plan.sender));
     }
@@ -235,9 +261,15 @@ sip::Outcome Engine::carry_out(const Plan& plan, Role entry) {
     // Only a terminating function delivers again, and its dispatch is always the first.
     const bool terminates = !plan.dispatches.empty() && plan.dispatches[0].sender == Role::terminating;
     const sip::Template original = terminates ? dispatcher_.prepared() : sip::Template{};
+    const bool distributes = plan.errand && plan.errand->facts.kind == FileErrand::Kind::distributed;
+    if (room == Dispatcher::Room::not_now && distributes && !replaying_) {
+        return ask_to_queue(plan);
+    }
     if (room == Dispatcher::Room::not_now ||
-        (plan.keep && !keeper_.has_room(content_.ids, original.text.size()))) {
-        return overloaded(Counter::requests_overloaded, dispatcher_.rest_left(plan));
+        (plan.keep && !keeper_.has_room(content_.ids, original.text.size())) ||
+        (distributes && node_.distributions_full()) || (plan.errand && !prepare_file_errand(plan))) {
+        return replaying_ ? Responder::overloaded(0)
+                          : overloaded(Counter::requests_overloaded, dispatcher_.rest_left(plan));
     }
     if (!admits(plan.sender)) {
         return overloaded(Counter::requests_rate_limited);
@@ -246,15 +278,25 @@ sip::Outcome Engine::carry_out(const Plan& plan, Role entry) {
     if (plan.keep) {
         keeper_.keep(*plan.keep, original, now_);
     }
+    if (plan.errand) {
+        dispatcher_.errands().send_prepared();
+    }
     dispatcher_.send(content_, entry, plan);
-    counters_.add(Counter::reports_forwarded, content_.is_report ? 1 : 0);
-    counters_.add(plan.relay ? Counter::requests_relayed : Counter::requests_accepted);
-    return plan.relay ? sip::Outcome{} : Responder::outcome_of(accepted);
+    counters_.add(Counter::reports_forwarded, content_.is_report && plan.success == accepted ? 1 : 0);
+    if (plan.relay || (plan.errand && !plan.errand->ticket.empty())) {
+        counters_.add(Counter::requests_relayed, plan.relay ? 1 : 0);
+        return {};
+    }
+    counters_.add(Counter::requests_accepted, replaying_ ? 0 : 1);
+    return Responder::outcome_of(plan.success);
 }
 
 sip::Outcome Engine::gather(const Plan& plan) {
     if (!admits(plan.sender)) {
         return overloaded(Counter::requests_rate_limited);
+    }
+    if (plan.errand && !dispatcher_.errands().send(*plan.errand)) {
+        return overloaded(Counter::requests_overloaded);
     }
     aggregator_.add(*plan.gather->message, content_, plan.gather->reporter, now_);
     counters_.add(Counter::reports_aggregated);
@@ -285,19 +327,18 @@ sip::Outcome Engine::ask_to_hold(const Plan& plan) {
     const auto original =
         plan.hold->original != nullptr ? keeper_.original_of(*plan.hold->original) : std::nullopt;
     counters_.add(Counter::originals_evicted, plan.hold->original != nullptr && !original ? 1 : 0);
-    Ticket later = ticket();
-    later.head.if_stored = Responder::outcome_of({200});
-    later.head.if_not_stored = Responder::overloaded(retry_after(key_));
 
     // Counted in at once, so that a report which follows closely is not taken for one that concerns no held
     // copy.
     node_.held().add(content_.ids, plan.sender->key);
-    if (!dispatcher_.errands().send({.facts = {.kind = Errand::Kind::undelivered, .ids = content_.ids},
-                                     .recipient = plan.sender->id,
-                                     .uri = plan.hold->identity,
-                                     .sender = content_.resource_lists.first_uri,
-                                     .original = original.value_or(sip::Template{}),
-                                     .ticket = later.write(scratch_)})) {
+    if (!dispatcher_.errands().send(
+            {.facts = {.kind = Errand::Kind::undelivered, .ids = content_.ids},
+             .recipient = plan.sender->id,
+             .uri = plan.hold->identity,
+             .sender = content_.resource_lists.first_uri,
+             .original = original.value_or(sip::Template{}),
+             .ticket = ticket_for_errand(Responder::outcome_of({200}),
+                                         Responder::overloaded(retry_after(key_)))})) {
         node_.held().remove(content_.ids, plan.sender->key);
         return overloaded(Counter::requests_overloaded);
     }

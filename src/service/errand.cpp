@@ -27,4 +27,23 @@ bool Errands::send(const Errand& errand) {
     return has_room(mail_.size()) && post_.send(post_.control(), {MailKind::errand, {}, mail_.view()});
 }
 
+bool Errands::send(const FileErrand& errand, const Peer& source) {
+    const bool fits = prepare(errand);
+    if (fits) {
+        send_prepared(source);
+    }
+    return fits;
+}
+
+// It leaves room for a loss to be reported straight after.
+bool Errands::prepare(const FileErrand& errand) {
+    mail_.clear();
+    errand.write(mail_);
+    return !mail_.overflowed() && has_room(mail_.size() + 4 * limits::uri_bytes);
+}
+
+void Errands::send_prepared(const Peer& source) {
+    post_.send(post_.control(), {MailKind::file_errand, source, mail_.view()});
+}
+
 }  // namespace mcdatad::service

@@ -27,6 +27,7 @@ Answer control_report(const Node& node, Memory memory, Content& content, Plan& p
     Correlation* original = records.find_controlled(content.ids, memory.now, [&](const Correlation& record) {
         return is_senders(record) && was_meant_for(node, record, reporter_hash, reporter);
     });
+    plan.consult = content.is_fd && original == nullptr;
     const Correlation* known =
         original != nullptr ? original : records.find_controlled(content.ids, memory.now, is_senders);
     if (known == nullptr) {
@@ -47,6 +48,17 @@ Answer control_report(const Node& node, Memory memory, Content& content, Plan& p
     const std::string_view claimed = content.notification.sender_id;
     if (!claimed.empty() && stable_hash(sip::uri_key(claimed, buffer)) != reporter_hash) {
         return forbidden();
+    }
+
+    // Step 6
+    if (content.is_fd) {
+        FileErrand& errand =
+            plan.errand ? *plan.errand
+                        : plan.errand.emplace(FileErrand{.facts = {FileErrand::Kind::report, content.ids},
+                                                         .user = info.calling_user_id,
+                                                         .other = content.resource_lists.first_uri,
+                                                         .signalling = content.signalling_part->content});
+        errand.facts.at_controlling = true;
     }
 
     // Step 14, and 15 c

@@ -14,11 +14,7 @@ std::optional<const directory::RemoteFunction*> controller_named_by(const Node& 
                    : std::optional(
                          controller_for(node, info.calling_group_id, content.resource_lists.first_uri));
     }
-    if (node.role_at(info.controller_psi) == Role::controlling) {
-        return nullptr;
-    }
-    const directory::RemoteFunction* remote = node.controller_at(info.controller_psi);
-    return remote != nullptr ? std::optional(remote) : std::nullopt;
+    return controller_named(node, info.controller_psi);
 }
 
 // Only to someone for whom it was meant, since knowing a message's IDs must not be enough to get its text.
@@ -39,24 +35,43 @@ const Correlation* record_with_original(const Node& node, Memory memory, const C
     });
 }
 
+// The user's list of deferred files follows every FD report. True if that is all that this one is for: it
+// says that a file is downloaded, and names nobody to tell.
+bool note_fd_report(const Node& node, Memory memory, const Content& content, Plan& plan) {
+    const auto disposition = static_cast<codec::FdDisposition>(content.notification.kind);
+    const Correlation* record = disposition == codec::FdDisposition::deferred
+                                    ? record_with_original(node, memory, content, *plan.sender)
+                                    : nullptr;
+    plan.errand = {.facts = {.kind = FileErrand::Kind::report, .ids = content.ids, .at_participating = true},
+                   .user = plan.sender->id,
+                   .other = content.resource_lists.first_uri,
+                   .signalling = content.signalling_part->content,
+                   .original = (record != nullptr ? memory.keeper.original_of(*record) : std::nullopt)
+                                   .value_or(sip::Template{})};
+    const bool ends_here =
+        disposition == codec::FdDisposition::completed && content.resource_lists.entries == 0;
+    plan.success = ends_here ? Answer{200} : accepted;
+    return ends_here;
+}
+
 }  // namespace
 
 Answer originate_report(const Node& node, Memory memory, Content& content, Plan& plan) {
     // Steps 2 and 3
     std::string_view identity;
-    const directory::User* user = bound_user(node.directory(), content, &identity);
-    if (user == nullptr) {
-        return not_found(Warning::user_unknown);
+    if (const auto refusal = identify_sender(node, content, plan, &identity)) {
+        return *refusal;
     }
-    if (content.is_encrypted()) {
-        return forbidden(Warning::cannot_decrypt);
+    const directory::User* user = plan.sender;
+    if (content.is_fd && note_fd_report(node, memory, content, plan)) {
+        return accepted;
     }
+
     // Step 4
     const auto controller = controller_named_by(node, content);
     if (!controller) {
         return not_found(Warning::controlling_function_unknown);
     }
-    plan.sender = user;
 
     // Step 5
     const codec::SdsDisposition disposition = content.notification.disposition;
@@ -65,17 +80,13 @@ Answer originate_report(const Node& node, Memory memory, Content& content, Plan&
         return accepted;
     }
     // Step 6
-    plan.release =
-        disposition != codec::SdsDisposition::prevented && node.held().may_hold(content.ids, user->key);
+    plan.release = !content.is_fd && disposition != codec::SdsDisposition::prevented &&
+                   node.held().may_hold(content.ids, user->key);
 
     // Steps 7 to 14
     content.info.calling_user_id = user->id;
-    if (*controller == nullptr) {
-        return control_report(node, memory, content, plan);
-    }
-    plan.dispatches.push_back({Role::originating, node.recipient(**controller)});
-    plan.relay = true;
-    return accepted;
+    return *controller != nullptr ? relay_to(node, **controller, plan)
+                                  : control_report(node, memory, content, plan);
 }
 
 Answer terminate_report(const Node& node, Content& content, Plan& plan) {

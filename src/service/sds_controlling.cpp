@@ -45,7 +45,8 @@ Answer control_one_to_one(const Node& node, Content& content, Plan& plan) {
 // Step 6
 Answer control_group(const Node& node, Content& content, Plan& plan) {
     GroupAccess access{.user = plan.sender};
-    if (const auto refusal = enter_group(node, content.info, access)) {  // a to c
+    if (const auto refusal =
+            enter_group(node, content.info.request_uri, content.info.calling_user_id, access)) {  // a to c
         return *refusal;
     }
     const directory::Group& group = *access.group;
@@ -58,28 +59,10 @@ Answer control_group(const Node& node, Content& content, Plan& plan) {
     if (const auto refusal = check_group_sds(group, *access.membership, content.payload.size)) {  // f
         return *refusal;
     }
-    if (!is_affiliated(access, content.info.client_id)) {  // g
-        return forbidden(Warning::not_affiliated);
+    if (const auto refusal = send_to_group(node, access, content.info, plan)) {  // g to k
+        return *refusal;
     }
-
-    // h and k. For members served here the directory has done 9.2.2.3.2 ahead: the targets are their
-    // bindings.
-    bool sender_is_among_them = false;
-    for (const directory::Audience& audience : group.audiences) {
-        const bool here = audience.remote == nullptr;
-        const sip::Recipients recipients(audience.targets, &group.pins, here ? 0 : audience.remote->route,
-                                         access.user->index);
-        sender_is_among_them = sender_is_among_them || recipients.count < audience.targets.size();
-        if (recipients.count > 0) {
-            plan.dispatches.push_back({here ? Role::terminating : Role::controlling, recipients, true});
-        }
-    }
-    if (plan.dispatches.empty()) {  // j
-        return forbidden(Warning::nobody_affiliated);
-    }
-    keep_ids(content, Correlation::Kind::group, group.key,
-             group.affiliated_users - (sender_is_among_them ? 1 : 0), plan);
-    speak_as_controller(node, content.info, group.id);
+    keep_ids(content, Correlation::Kind::group, group.key, plan.members, plan);
     return accepted;
 }
 

@@ -23,13 +23,10 @@ Answer originate_sds(const Node& node, Content& content, Plan& plan) {
     sip::UriKeyBuffer buffer;
 
     // Steps 2 and 3
-    const directory::User* user = bound_user(directory, content);
-    if (user == nullptr) {
-        return not_found(Warning::user_unknown);
+    if (const auto refusal = identify_sender(node, content, plan)) {
+        return *refusal;
     }
-    if (content.is_encrypted()) {
-        return forbidden(Warning::cannot_decrypt);
-    }
+    const directory::User* user = plan.sender;
 
     // Steps 4 and 5
     const bool one_to_one = info.request_type == codec::request_type::one_to_one_sds;
@@ -59,13 +56,7 @@ Answer originate_sds(const Node& node, Content& content, Plan& plan) {
     info.calling_user_id = user->id;
     info.calling_group_id = {};
     info.controller_psi = {};
-    plan.sender = user;
-    if (controller == nullptr) {
-        return control_sds(node, content, plan);
-    }
-    plan.dispatches.push_back({Role::originating, node.recipient(*controller)});
-    plan.relay = true;
-    return accepted;
+    return controller != nullptr ? relay_to(node, *controller, plan) : control_sds(node, content, plan);
 }
 
 }  // namespace mcdatad::service

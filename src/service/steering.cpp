@@ -38,9 +38,10 @@ std::optional<MessageIds> reported_on(std::string_view request) {
         return std::nullopt;
     }
     std::string_view rest = after(request, static_cast<std::size_t>(found - request.data()) + type.size());
-    codec::SdsNotification report;
-    if (!skip(rest, "\r\n\r\n") ||
-        codec::decode_sds_notification(rest.substr(0, codec::sds_notification_size), report)) {
+    codec::Notification report;
+    const auto kind = skip(rest, "\r\n\r\n") ? codec::type_of(rest) : std::nullopt;
+    if ((kind != codec::MessageType::sds_notification && kind != codec::MessageType::fd_notification) ||
+        codec::decode_notification(rest.substr(0, codec::sds_notification_size), *kind, report)) {
         return std::nullopt;
     }
     return MessageIds{report.conversation_id, report.message_id};

@@ -5,6 +5,21 @@ namespace {
 
 constexpr std::uint32_t remembered_load_refusals = 1U << 17U;
 
+sip::Outcome outcome_after(Errand::Verdict verdict, const Ticket::Head& ticket) {
+    switch (verdict) {
+    case Errand::Verdict::stored:
+        return ticket.if_stored;
+    case Errand::Verdict::unknown_message:
+        return Responder::outcome_of(forbidden(Warning::cannot_correlate));
+    case Errand::Verdict::unknown_transmission:
+        return Responder::outcome_of(not_found(Warning::no_transmission));
+    case Errand::Verdict::not_allowed:
+        return Responder::outcome_of(forbidden());
+    default:
+        return ticket.if_not_stored;
+    }
+}
+
 }  // namespace
 
 Transactions::Transactions(const Node& node, sip::Wire& wire, Counters& counters)
@@ -54,18 +69,14 @@ void Transactions::settle(const Ticket& ticket, sip::Outcome outcome, Millis now
 void Transactions::on_errand_done(std::string_view mail, Millis now) {
     const auto verdict = unpack<Errand::Verdict>(mail);
     const Ticket ticket = Ticket::read(mail);
+    const sip::Outcome outcome = outcome_after(verdict, ticket.head);
     // A relay was counted when it left.
-    if (ticket.head.if_stored.status == 200) {
-        counters_.add(verdict == Errand::Verdict::stored       ? Counter::requests_accepted
-                      : verdict == Errand::Verdict::not_stored ? Counter::requests_overloaded
-                                                               : Counter::requests_refused);
+    if (ticket.head.if_stored.status < 300) {
+        counters_.add(outcome.status < 300    ? Counter::requests_accepted
+                      : outcome.status == 500 ? Counter::requests_overloaded
+                                              : Counter::requests_refused);
     }
-    if (verdict == Errand::Verdict::unknown_message) {
-        settle(ticket, Responder::outcome_of(forbidden(Warning::cannot_correlate)), now);
-    } else {
-        settle(ticket, verdict == Errand::Verdict::stored ? ticket.head.if_stored : ticket.head.if_not_stored,
-               now);
-    }
+    settle(ticket, outcome, now);
 }
 
 void Transactions::expire(Millis now) {

@@ -14,7 +14,7 @@ std::optional<Answer> check_one_to_one_sender(const directory::Profile& profile,
         !std::binary_search(allowed.begin(), allowed.end(), target)) {  // step 1A
         return forbidden(Warning::target_not_allowed);
     }
-    if (size > profile.max_data_one_to_one) {  // step 7
+    if (exceeds(size, profile.max_data_one_to_one)) {  // step 7
         return forbidden(Warning::one_to_one_request_too_large);
     }
     return std::nullopt;

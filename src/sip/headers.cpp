@@ -38,6 +38,7 @@ constexpr std::array names{
     Name{"MCData-Held", Field::mcdata_held},
     Name{"P-Asserted-Identity", Field::p_asserted_identity},
     Name{"P-Asserted-Service", Field::p_asserted_service},
+    Name{"Reason", Field::reason},
     Name{"Record-Route", Field::record_route},
     Name{"Reject-Contact", Field::reject_contact},
     Name{"j", Field::reject_contact},

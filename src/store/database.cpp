@@ -151,6 +151,12 @@ bool is_table(std::int64_t number) {
     case Table::originals:
     case Table::held:
     case Table::correlations:
+    case Table::files:
+    case Table::rosters:
+    case Table::distributions:
+    case Table::marks:
+    case Table::deferrals:
+    case Table::queue:
         return number == static_cast<std::uint8_t>(number);
     }
     return false;

@@ -11,6 +11,7 @@ inline constexpr std::size_t header_fields = 128;
 inline constexpr std::size_t mime_parts = 40;
 inline constexpr std::size_t aggregated_reports = 32;  // in one MESSAGE
 inline constexpr std::size_t aggregated_bytes = 4096;  // of those reports together
+inline constexpr std::size_t fd_signalling_bytes = 4096;
 inline constexpr std::size_t uri_bytes = 512;
 inline constexpr std::size_t xml_depth = 16;
 inline constexpr std::size_t xml_attributes = 16;  // on one element

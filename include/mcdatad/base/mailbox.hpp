@@ -24,6 +24,10 @@ enum class MailKind : std::uint8_t {
     errand,          // to control: a service::Errand
     errand_done,     // to a worker: the verdict on an errand, and its ticket
     correlation,     // to a worker, among its records: a service::Correlation and its original
+    file_errand,     // to control: a service::FileErrand
+    consulted,  // to a worker: a service::Correlation, perhaps of no kind, and the report from `peer` that
+                // needed it
+    queued_request,  // to a worker: a serial number, and the FD request that waited under it
 };
 
 struct Mail {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 #include <string_view>
 #include <type_traits>
 
@@ -14,6 +15,12 @@ template <typename T>
     requires std::is_trivially_copyable_v<T>
 Writer& pack(Writer& out, const T& value) {
     return out << std::string_view(reinterpret_cast<const char*>(&value), sizeof value);
+}
+
+template <typename T>
+    requires std::is_trivially_copyable_v<T>
+std::string bytes_of(const T& value) {
+    return {reinterpret_cast<const char*>(&value), sizeof value};
 }
 
 // What `bytes` lacks of the value is left as a new one has it.

@@ -15,9 +15,14 @@ namespace mcdatad::codec {
 // 15.2.2
 enum class MessageType : std::uint8_t {
     sds_signalling_payload = 0x01,
+    fd_signalling_payload = 0x02,
     data_payload = 0x03,
     sds_notification = 0x05,
     fd_notification = 0x06,
+    fd_network_notification = 0x09,
+    deferred_list_request = 0x0b,
+    deferred_list_response = 0x0c,
+    fd_http_termination = 0x0d,
 };
 inline constexpr std::uint8_t protected_flag = 0x40;
 inline constexpr std::uint8_t authenticated_flag = 0x80;
@@ -30,12 +35,20 @@ namespace iei {
 inline constexpr std::uint8_t in_reply_to = 0x21;
 inline constexpr std::uint8_t application_id = 0x22;
 inline constexpr std::uint8_t sender_id = 0x51;
+inline constexpr std::uint8_t deferred_signalling = 0x52;
 inline constexpr std::uint8_t application_metadata = 0x53;
 inline constexpr std::uint8_t payload = 0x78;
+inline constexpr std::uint8_t metadata = 0x79;
 inline constexpr std::uint8_t protected_payload = 0x7a;
+inline constexpr std::uint8_t group_id = 0x7b;
 inline constexpr std::uint8_t extended_application_id = 0x7d;
 inline constexpr std::uint8_t user_location = 0x7e;
-inline constexpr std::uint8_t sds_disposition_request = 0x80;  // the value is in the low half
+// These have their value in the low half.
+inline constexpr std::uint8_t sds_disposition_request = 0x80;
+inline constexpr std::uint8_t fd_disposition_request = 0x90;
+inline constexpr std::uint8_t mandatory_download = 0xa0;
+inline constexpr std::uint8_t extension_response = 0xc0;
+inline constexpr std::uint8_t release_response = 0xd0;
 }  // namespace iei
 
 using Uuid = std::array<std::uint8_t, 16>;
@@ -57,19 +70,24 @@ Fault decode_sds_signalling(std::string_view message, SdsSignalling& signalling)
 // 15.2.5
 enum class SdsDisposition : std::uint8_t { undelivered = 1, delivered, read, delivered_and_read, prevented };
 
-// 15.1.5. The IDs are those of the message that it reports on.
-struct SdsNotification {
-    SdsDisposition disposition{};
+// 15.1.5, 15.1.6 and 15.1.9, which have one layout. The IDs are those of the message that it is about.
+struct Notification {
+    std::uint8_t kind = 0;
     std::uint64_t date = 0;
     Uuid conversation_id{};
     Uuid message_id{};
-    std::optional<std::uint8_t> application_id;
-    std::string_view sender_id;  // who reports; may be empty
+    std::optional<std::uint8_t> application_id = {};
+    std::string_view sender_id = {};  // who reports; may be empty
+};
+
+struct SdsNotification : Notification {
+    SdsDisposition disposition{};
 };
 
 inline constexpr std::size_t sds_notification_size = 39;  // without optional IEs
 
-// Stops at an unknown IE, like decode_sds_signalling.
+// Both stop at an unknown IE, like decode_sds_signalling.
+Fault decode_notification(std::string_view message, MessageType type, Notification& notification);
 Fault decode_sds_notification(std::string_view message, SdsNotification& notification);
 
 // 15.2.13

@@ -15,6 +15,10 @@ inline constexpr std::string_view sds_accept_contact =
     "Accept-Contact: *;+g.3gpp.mcdata.sds;require;explicit\r\n"
     "Accept-Contact: "
     "*;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata.sds\";require;explicit\r\n";
+inline constexpr std::string_view fd_accept_contact =
+    "Accept-Contact: *;+g.3gpp.mcdata.fd;require;explicit\r\n"
+    "Accept-Contact: "
+    "*;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata.fd\";require;explicit\r\n";
 
 namespace media_type {
 inline constexpr std::string_view info = "application/vnd.3gpp.mcdata-info+xml";
@@ -30,6 +34,8 @@ inline constexpr std::string_view simple_filter = "application/simple-filter+xml
 namespace request_type {
 inline constexpr std::string_view group_sds = "group-sds";
 inline constexpr std::string_view one_to_one_sds = "one-to-one-sds";
+inline constexpr std::string_view group_fd = "group-fd";
+inline constexpr std::string_view one_to_one_fd = "one-to-one-fd";
 inline constexpr std::string_view discovery_request = "msf-disc-req";
 inline constexpr std::string_view discovery_response = "msf-disc-res";
 }  // namespace request_type

@@ -15,6 +15,7 @@ public:
     struct Subject {
         service::MessageIds ids;
         bool is_report = false;  // on the message with these IDs
+        bool is_notice = false;
 
         bool operator==(const Subject&) const = default;
     };

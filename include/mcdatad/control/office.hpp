@@ -5,7 +5,7 @@
 #include "mcdatad/control/answers.hpp"
 #include "mcdatad/control/attic.hpp"
 #include "mcdatad/control/authorisation.hpp"
-#include "mcdatad/control/redelivery.hpp"
+#include "mcdatad/control/file_service.hpp"
 #include "mcdatad/control/uplinks.hpp"
 
 namespace mcdatad::control {
@@ -28,6 +28,7 @@ public:
         sip::Wire& wire;
         Counters& counters;
         Warn warn;
+        service::FileVault* vault = nullptr;  // null if there is no media storage function
     };
 
     // Loads the store, or throws.
@@ -44,7 +45,8 @@ public:
     bool idle() const;
     Attic& attic() { return attic_; }
     // Logs what is lost with the process.
-    void close() { redelivery_.close(); }
+    void close();
+    service::FileDesk& file_desk() { return files_; }
 
 private:
     struct Waiting {
@@ -58,8 +60,9 @@ private:
     void on_request(std::string_view text, const Peer& source, bool may_serve);
     void serve(const Peer& source, std::string_view tag, Respond respond);
     void serve_event(const Incoming& incoming, Respond respond);
-    void on_errand(std::string_view mail, unsigned worker);
-    void post_verdicts();
+    void on_file_errand(const Mail& mail, unsigned worker);
+    Redelivery::Conclude conclusion_for(std::string_view ticket, unsigned worker);
+    void post_replies();
 
     Exchange& exchange_;
     sip::ClientTransactions requests_;
@@ -72,13 +75,19 @@ private:
     Authorisation authorisation_;
     Affiliations affiliations_;
     Attic attic_;
+    FileService files_;
 
     bool serving_ = true;
     Millis next_reclaim_ = 0;
     std::deque<Waiting> waiting_;
     std::size_t waiting_bytes_ = 0;
-    // For each worker. They wait here while its mailbox is full, and each has a transaction waiting there.
-    std::vector<std::deque<std::string>> verdicts_;
+    struct Letter {
+        MailKind kind;
+        Peer peer;
+        std::string bytes;
+    };
+    // For each worker, the answers to its errands. They wait here while its mailbox is full.
+    std::vector<std::deque<Letter>> replies_;
 
     // The request in hand.
     Scratch scratch_{2 * limits::message_bytes};

@@ -69,8 +69,9 @@ struct SubscriptionRecord {
 struct OriginalRecord {
     service::MessageIds ids;
     bool is_report = false;
-    bool labelled = false;  // the recipient's MCData ID goes into the template's gap
-    std::string packed;     // a sip::Template
+    bool labelled = false;   // the recipient's MCData ID goes into the template's gap
+    std::string packed;      // a sip::Template
+    bool is_notice = false;  // the server's own, about the file with these IDs; then `is_report` holds too
 };
 
 struct HeldRecord {
@@ -82,6 +83,49 @@ struct HeldRecord {
     Millis not_before = 0;           // TDP1; 0 unless the user has reported UNDELIVERED
     std::uint32_t redeliveries = 0;  // after such reports
     bool delivered = false;          // and kept a while, in case it is reported UNDELIVERED again
+};
+
+struct FileRecord {
+    directory::Identity uploader;
+    std::uint64_t size = 0;
+    Millis uploaded = 0;
+};
+
+struct RosterRecord {
+    std::vector<std::string> users;
+};
+
+struct DistributionRecord {
+    enum class Phase : std::uint8_t {
+        running = 0,
+        warned = 1,   // the sender has had notice of its release
+        refused = 2,  // and been refused an extension
+    };
+
+    directory::Identity sender;
+    directory::Identity target = {};  // if one-to-one
+    directory::Identity group = {};   // otherwise, like the next
+    std::string roster_key = {};
+    std::string signalling = {};  // its FD SIGNALLING PAYLOAD, as the recipients got it
+    Millis expires = 0;           // TDC2
+    Millis deadline = 0;          // of its phase; 0 for none
+    Phase phase = Phase::running;
+    std::uint32_t extensions = 0;
+    std::string awaited_notice = {};  // the digest of one whose 200 brings the deadline forward
+};
+
+struct DeferralRecord {
+    std::string group;
+    std::string signalling;
+    Millis since = 0;
+    Millis expires = 0;
+};
+
+struct QueuedRecord {
+    service::MessageIds ids;
+    std::string sender;
+    std::string request;  // without its first line
+    Millis since = 0;
 };
 
 template <typename Record>

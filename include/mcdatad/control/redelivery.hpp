@@ -17,11 +17,21 @@ public:
 
     using Conclude = std::function<void(service::Errand::Verdict)>;
 
-    Redelivery(Context& context, const Registry& registry)
-        : context_(context), registry_(registry), shelf_(context), log_(context) {}
+    // Takes the digest of the notice.
+    using Observer = std::function<void(const std::string&)>;
+
+    Redelivery(Context& context, const Registry& registry, Observer on_notice_delivered)
+        : on_notice_delivered_(std::move(on_notice_delivered)),
+          context_(context),
+          registry_(registry),
+          shelf_(context),
+          log_(context) {}
 
     // `conclude` is called, perhaps at once, if the errand has a ticket.
     void on_errand(const service::Errand& errand, Conclude conclude);
+    // Sends a notice as soon as its user can be reached. With a group, it goes to the clients in that group.
+    void post(const sip::Template& notice, const service::MessageIds& ids, const std::string& user_key,
+              std::string_view group_key);
     void on_user(const std::string& user_key);
     // `is_new` is false if the user was bound to that identity already.
     void on_authorised(const std::string& user_key, const std::string& public_key, bool is_new);
@@ -31,6 +41,7 @@ public:
 
     // Starts the attempts that are due. True if it did anything.
     bool poll();
+    LossLog& log() { return log_; }
     Shelf& shelf() { return shelf_; }
     const Shelf& shelf() const { return shelf_; }
     // Gives up what will not outlast the process.
@@ -81,6 +92,7 @@ private:
     };
     std::optional<Way> way_to(const std::string& user_key, std::string_view address) const;
 
+    Observer on_notice_delivered_;
     Context& context_;
     const Registry& registry_;
     Shelf shelf_;

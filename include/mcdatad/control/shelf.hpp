@@ -7,8 +7,15 @@
 
 #include "mcdatad/control/context.hpp"
 #include "mcdatad/control/records.hpp"
+#include "mcdatad/service/content.hpp"
 
 namespace mcdatad::control {
+
+// What all copies of a message have in common, and its key in the store.
+std::string digest_key(const sip::Template& message);
+
+// What a message that we composed says; null if it is empty. It lasts until the next call.
+const service::Content* reread(const sip::Template& message, bool is_fd);
 
 // A message, kept once however many copies of it are held.
 struct Original : OriginalRecord {
@@ -55,6 +62,8 @@ public:
     bool poll();
     // Whether the store has all that it will take.
     bool idle() const { return awaited_.empty() && writes_ == 0 && (!is_dirty() || failing_); }
+    // Whether what can wait should.
+    bool is_behind() const { return dirty_.size() >= max_writes * batch_changes; }
     // Makes the next `poll` try a store that has been failing.
     void hurry() { failing_ = false; }
     // Those that would not outlast the process.

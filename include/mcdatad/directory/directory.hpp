@@ -26,6 +26,11 @@ struct ServiceConfiguration {
     std::uint32_t max_data_size_sds = unlimited;
     std::optional<std::uint32_t> max_payload_size_sds_cplane;
     std::uint32_t max_authorisations = unlimited;
+    std::uint32_t max_data_size_fd = unlimited;
+    std::optional<std::uint32_t> max_data_size_auto_receive;
+    // In seconds.
+    std::optional<std::uint32_t> default_file_availability;
+    std::uint32_t max_file_availability = unlimited;
 };
 
 // TS 24.484 10.3
@@ -39,7 +44,8 @@ struct Profile {
     bool allow_watching_others = false;          // their affiliations
     std::uint32_t max_affiliations = unlimited;  // N2
     std::optional<std::uint32_t> max_authorisations;
-    std::vector<std::string> implicit_groups;  // as written
+    std::vector<std::string> implicit_groups;   // as written
+    std::vector<std::string> releasable_users;  // whose files this user may release; URI keys, sorted
 };
 
 // The affiliated members of a group whom one terminating function serves. Each target's label is the member's
@@ -54,10 +60,14 @@ struct Audience {
 // TS 24.481 7.2.4.2
 struct GroupRules {
     std::uint32_t max_data_size_sds = unlimited;
+    std::uint32_t max_data_size_fd = unlimited;
+    std::optional<std::uint32_t> max_data_size_auto_receive;
     bool disabled = false;
     bool preconfigured_use_only = false;
     bool allow_short_data_service = true;  // 9.2.2.4.2 refuses only an explicit "false"
     bool supports_sds = false;
+    bool allow_file_distribution = true;  // likewise
+    bool supports_fd = false;
 };
 
 struct Group : GroupRules {
@@ -118,6 +128,14 @@ struct User {
     std::string_view public_key_of(std::size_t binding) const;
 };
 
+// What a worker needs to know of a file on the media storage function.
+struct File {
+    std::string_view key;       // its name
+    std::string_view uploader;  // a URI key
+    std::uint64_t size = 0;
+    std::uint32_t block_bytes = 0;
+};
+
 // A binding that was made while running, or a client whose affiliations a remote function reports.
 struct LiveBinding {
     Identity public_identity;  // empty for the latter
@@ -170,6 +188,7 @@ public:
     const User* user(std::string_view mcdata_id) const;
     const User* user_bound_to(std::string_view public_identity) const;
     const Group* group(std::string_view group_id) const;
+    const File* file(std::string_view name) const;
     bool is_member(const User& user, std::uint64_t group_key_hash) const;
 
     // The rest is for the writer.
@@ -185,6 +204,9 @@ public:
     // no member.
     void set_bindings(const Identity& mcdata_id, std::optional<std::uint8_t> profile_index,
                       std::span<const LiveBinding> bindings);
+    // `name` is new, and known, in that order.
+    void add_file(std::string_view name, std::string_view uploader, std::uint64_t size);
+    void remove_file(std::string_view name);
     // Brings the groups' audiences up to date, each once, however many of its members have changed.
     void publish();
     // Frees what no reader can reach any more, and gives the number of blocks that must still wait.

@@ -7,7 +7,7 @@
 
 #include "mcdatad/directory/directory.hpp"
 
-// Writes a user or a group as one block, so that a look-up can fetch all of it at once.
+// Writes a user, a group or a file as one block, so that a look-up can fetch all of it at once.
 namespace mcdatad::directory {
 
 struct IdentityView {
@@ -57,5 +57,6 @@ void retire_user(const User& user, const User* successor, Reclaimer& memory);
 
 const Group* lay_out_group(IdentityView id, std::uint32_t index, const GroupRules& rules,
                            std::span<const Audience> audiences, Reclaimer& memory);
+const File* lay_out_file(const File& draft, Reclaimer& memory);
 
 }  // namespace mcdatad::directory

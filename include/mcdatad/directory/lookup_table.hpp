@@ -51,6 +51,15 @@ public:
     // For the writer. Makes `key` lead to `to` where it led to `from`; either may be null.
     void redirect(std::string_view key, const void* from, const void* to);
     void reserve(std::size_t keys);
+    template <typename Visit>
+    void each(Visit visit) const {
+        const Slots& slots = *slots_.load();
+        for (std::size_t at = 0; at < slots.count; ++at) {
+            if (slots[at] != vacant && slots[at] != erased) {
+                visit(block_in(slots[at]));
+            }
+        }
+    }
 
 private:
     // A slot is a block's address under 16 bits of its key's hash, which are never all zero.

@@ -4,6 +4,7 @@
 
 #include "mcdatad/classify/classifier.hpp"
 #include "mcdatad/codec/binary_messages.hpp"
+#include "mcdatad/codec/fd_messages.hpp"
 #include "mcdatad/codec/mcdata_info.hpp"
 #include "mcdatad/codec/resource_lists.hpp"
 #include "mcdatad/service/message_ids.hpp"
@@ -27,11 +28,23 @@ struct Content {
 
     codec::McdataInfo info;  // the functions rewrite it as the request passes through them
     codec::ResourceLists resource_lists;
+    bool is_fd = false;
     bool is_report = false;
     MessageIds ids;
     codec::SdsNotification notification;  // the first, if it is a report
     codec::SdsSignalling signalling;      // if it is not
     codec::DataPayload payload;
+
+    codec::FdMessage fd;
+    codec::McdataInfo info_as_asked;  // of an FD request, before the controlling function rewrites it
+    std::string_view reason;          // the value of a Reason header to send
+    std::array<char, limits::fd_signalling_bytes + 1> rewritten_signalling;
+
+    std::optional<codec::MessageType> signalling_type() const {
+        return signalling_part != nullptr ? codec::type_of(signalling_part->content) : std::nullopt;
+    }
+    // Adds the Mandatory download IE, where `fd.mandatory_at` says.
+    void make_mandatory();
 
     // Hop-by-hop protection, for which we hold no keys.
     bool is_encrypted() const;
@@ -45,7 +58,9 @@ public:
     Fault read(const sip::Message& message, classify::Role role, bool believe_identity, Content& content);
     // Reads the rest of a standalone SDS.
     Fault read_sds(Content& content);
-    // Reads the rest of an SDS disposition notification.
+    // Reads the rest of any request for file distribution but a report.
+    Fault read_fd(Content& content);
+    // Reads the rest of an SDS or FD disposition notification.
     Fault read_report(classify::Role role, Content& content);
 
     // Of the request read last.

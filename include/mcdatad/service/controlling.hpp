@@ -1,6 +1,7 @@
 #pragma once
 
 #include "mcdatad/service/content.hpp"
+#include "mcdatad/service/group_access.hpp"
 #include "mcdatad/service/plan.hpp"
 
 // Steps that several procedures of the controlling function share.
@@ -26,6 +27,31 @@ void send_to_user(const Node& node, Content& content, std::string_view user, Ter
         plan.undelivered = answer;
     }
     plan.relay = false;
+}
+
+// The last steps for any request to a group: 6.3.5, 6.3.4 and the sending. For members served here the
+// directory has done the terminating function's work ahead: the targets are their bindings.
+inline std::optional<Answer> send_to_group(const Node& node, const GroupAccess& access,
+                                           codec::McdataInfo& info, Plan& plan) {
+    if (!is_affiliated(access, info.client_id)) {
+        return forbidden(Warning::not_affiliated);
+    }
+    const directory::Group& group = *access.group;
+    plan.members = group.affiliated_users;
+    for (const directory::Audience& audience : group.audiences) {
+        const bool here = audience.remote == nullptr;
+        const sip::Recipients recipients(audience.targets, &group.pins, here ? 0 : audience.remote->route,
+                                         access.user->index);
+        plan.members -= recipients.count < audience.targets.size() ? 1 : 0;
+        if (recipients.count > 0) {
+            plan.dispatches.push_back({here ? Role::terminating : Role::controlling, recipients, true});
+        }
+    }
+    if (plan.dispatches.empty()) {
+        return forbidden(Warning::nobody_affiliated);
+    }
+    speak_as_controller(node, info, group.id);
+    return std::nullopt;
 }
 
 }  // namespace mcdatad::service

@@ -21,6 +21,10 @@ public:
 
     // Writes the first dispatch's message. `ticket` is the request's, and is needed only for a relay.
     Room prepare(const Content& content, Role entry, const Plan& plan, const Ticket& ticket);
+    // The request as `sender` would pass it on, to no one yet. It lasts until the next call or `prepare`.
+    std::optional<sip::Template> compose(const Content& content, Role entry, Role sender) {
+        return composer_.compose(content, entry, {sender, {{}, nullptr, 0}});
+    }
     // What `prepare` wrote; empty if the plan has no dispatch.
     const sip::Template& prepared() const { return message_; }
     // How long the plan's next hops have asked to be left alone.

@@ -41,12 +41,21 @@ private:
     void on_message(std::string_view text, const Peer& source);
     Reading read(const Peer& source);
     Answer run_procedure(const Reading& reading, Plan& plan);
-    sip::Outcome serve(const Reading& reading);
-    sip::Outcome carry_out(const Plan& plan, Role entry);
+    // Nothing if the request has gone to the control core, and will come back.
+    std::optional<sip::Outcome> serve(const Reading& reading, std::string_view text, const Peer& source);
+    sip::Outcome carry_out(Plan& plan, Role entry);
     sip::Outcome ask_to_hold(const Plan& plan);
     bool ask_to_release(const Plan& plan);
     sip::Outcome gather(const Plan& plan);
     bool send_aggregate(Content& aggregate);
+
+    std::string_view ticket_for_errand(sip::Outcome if_stored, sip::Outcome if_not_stored);
+    bool prepare_file_errand(Plan& plan);
+    sip::Outcome ask_to_queue(const Plan& plan);
+    void replay(std::string_view mail);
+    bool consult(std::string_view text, const Peer& source);
+    void on_consulted(std::string_view mail, const Peer& source);
+
     bool admits(const directory::User* sender);
     RateLimit::Bucket& bucket_of(const directory::User& sender);
     Ticket ticket() const { return {{key_, return_path_.to}, return_path_.echoed}; }
@@ -81,6 +90,8 @@ private:
     sip::RequestKey key_;
     ReturnPath return_path_;
     Content content_;
+    bool replaying_ = false;  // it has waited in the queue, and has had its answer
+    bool has_consulted_ = false;
 };
 
 }  // namespace mcdatad::service

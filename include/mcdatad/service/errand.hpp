@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "mcdatad/base/post.hpp"
+#include "mcdatad/service/file_errand.hpp"
 #include "mcdatad/service/message_ids.hpp"
 #include "mcdatad/sip/outbox.hpp"
 
@@ -17,9 +18,16 @@ struct Errand {
         held_beyond,  // the same, and the next function has said that it holds the copy
         undelivered,  // the recipient has reported so (12.2.2.1 step 5)
         release,      // the recipient has reported that the message arrived (step 6)
+        notice,       // the control core's own message, which has not been sent yet
     };
     // How the control core answers one that has a ticket.
-    enum class Verdict : std::uint8_t { stored, not_stored, unknown_message };
+    enum class Verdict : std::uint8_t {
+        stored,
+        not_stored,
+        unknown_message,
+        unknown_transmission,
+        not_allowed
+    };
 
     struct Facts {
         Kind kind{};
@@ -53,6 +61,10 @@ public:
     }
     // False, with nothing counted, if there is no room now.
     [[nodiscard]] bool send(const Errand& errand);
+    [[nodiscard]] bool send(const FileErrand& errand, const Peer& source = {});
+    // The same in two steps, so that nothing need be undone if there is no room.
+    [[nodiscard]] bool prepare(const FileErrand& errand);
+    void send_prepared(const Peer& source = {});
 
 private:
     Post& post_;

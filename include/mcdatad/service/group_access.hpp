@@ -17,7 +17,12 @@ struct GroupAccess {
 
 // Finds the group document (6.3.3) and the caller in it, or gives the refusal. `access.user` may be known
 // already.
-std::optional<Answer> enter_group(const Node& node, const codec::McdataInfo& info, GroupAccess& access);
+std::optional<Answer> enter_group(const Node& node, std::string_view group_id, std::string_view caller,
+                                  GroupAccess& access);
+
+// The same, and then what 10.2.1.3.d, 10.2.2.2 and 10.2.4.4.2 all ask of the group and the member.
+std::optional<Answer> admit_to_fd_group(const Node& node, std::string_view group_id, std::string_view caller,
+                                        GroupAccess& access);
 
 // 6.3.5. A request that names no client counts if any client of the user is affiliated.
 bool is_affiliated(const GroupAccess& access, std::string_view client_id);

@@ -24,6 +24,11 @@ public:
     const directory::Directory& directory() const { return directory_; }
     HeldHints& held() const { return held_; }
 
+    // The control core says when it can take no more distributions.
+    std::atomic<bool>& distributions_full() const { return distributions_full_; }
+    // The file of our media storage function that has this URL, or null.
+    const directory::File* file_at(std::string_view url) const;
+
     std::string_view psi(Role role) const;
     // The function that a Request-URI names.
     std::optional<Role> role_at(std::string_view request_uri) const;
@@ -46,6 +51,7 @@ private:
     std::vector<sip::Target> remote_targets_;
     std::vector<std::string> remote_keys_;
     mutable HeldHints held_;
+    mutable std::atomic<bool> distributions_full_ = false;
 };
 
 }  // namespace mcdatad::service

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "mcdatad/service/content.hpp"
-#include "mcdatad/service/node.hpp"
+#include "mcdatad/service/plan.hpp"
 
 // Steps that several procedures of the participating function share.
 namespace mcdatad::service {
@@ -38,5 +38,19 @@ inline const directory::RemoteFunction* controller_for(const Node& node, std::st
     return group.empty() ? controller_of_caller(remotes, sip::uri_key(caller, buffer))
                          : controller_of_group(remotes, sip::uri_key(group, buffer));
 }
+
+// The function with the PSI that a client gave. Nothing if it is not configured; null for our own.
+std::optional<const directory::RemoteFunction*> controller_named(const Node& node, std::string_view psi);
+
+// The first steps of every originating procedure. It sets `plan.sender`, or refuses.
+std::optional<Answer> identify_sender(const Node& node, const Content& content, Plan& plan,
+                                      std::string_view* identity = nullptr);
+
+// The last steps of every originating procedure whose controlling function is remote.
+Answer relay_to(const Node& node, const directory::RemoteFunction& controller, Plan& plan);
+
+// 9.2.2.3.2 and 10.2.4.3.2. It sets `user`, or refuses.
+std::optional<Answer> send_to_clients(const Node& node, Content& content, bool is_one_to_one,
+                                      const directory::User*& user, Plan& plan);
 
 }  // namespace mcdatad::service

@@ -5,6 +5,7 @@
 #include "mcdatad/base/small_list.hpp"
 #include "mcdatad/service/answer.hpp"
 #include "mcdatad/service/correlations.hpp"
+#include "mcdatad/service/file_errand.hpp"
 #include "mcdatad/service/node.hpp"
 #include "mcdatad/sip/outbox.hpp"
 
@@ -21,7 +22,9 @@ struct Dispatch {
 struct Plan {
     SmallList<Dispatch, limits::remote_functions + 1> dispatches;
     const directory::User* sender = nullptr;  // where we are the originating function
+    std::uint32_t members = 0;                // of a group, whom the dispatches reach
     bool relay = false;                       // the answer is whatever the one dispatch gets
+    Answer success = accepted;                // otherwise
     // How our own terminating function refused a one-to-one message that the controlling function accepted.
     std::optional<Answer> undelivered;
 
@@ -40,6 +43,11 @@ struct Plan {
     std::optional<Hold> hold;      // the sender gets the original again, and nothing is sent now
     bool release = false;          // a copy that may be held for the sender is no longer needed
     std::optional<Gather> gather;  // in place of the dispatches, if an aggregate takes it
+
+    // For file distribution.
+    std::optional<FileErrand> errand;
+    const directory::Group* group = nullptr;  // that a file is sent to
+    bool consult = false;  // the refusal of a report stands only if the control core knows no better
 };
 
 // Whether a message that we controlled was for this user. `user` is null if the directory lacks them.

@@ -27,6 +27,7 @@ struct Settings {
     std::string originating_psi;  // three different SIP URIs
     std::string controlling_psi;
     std::string terminating_psi;
+    std::string files_url;  // of the media storage function, with no final slash; empty if there is none
     Dialect dialect = Dialect::classic;
     std::uint32_t sender_rate = 2000;  // messages a second from one user; 0 for no limit
     Millis sender_burst = 10000;       // how much unused allowance a user can save up

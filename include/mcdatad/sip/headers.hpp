@@ -36,6 +36,7 @@ enum class Field : std::uint8_t {
     mcdata_held,
     p_asserted_identity,
     p_asserted_service,
+    reason,
     record_route,
     reject_contact,
     require,

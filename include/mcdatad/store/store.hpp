@@ -9,7 +9,19 @@
 namespace mcdatad::store {
 
 // The numbers are part of the stored format.
-enum class Table : std::uint8_t { users = 1, subscriptions = 2, originals = 3, held = 4, correlations = 5 };
+enum class Table : std::uint8_t {
+    users = 1,
+    subscriptions = 2,
+    originals = 3,
+    held = 4,
+    correlations = 5,
+    files = 6,
+    rosters = 7,
+    distributions = 8,
+    marks = 9,
+    deferrals = 10,
+    queue = 11,
+};
 
 // Sets or erases one record. Keys and values are any bytes.
 struct Change {

@@ -1,0 +1,47 @@
+#pragma once
+
+#include "mcdatad/base/mailbox.hpp"
+#include "mcdatad/control/journal.hpp"
+#include "mcdatad/control/redelivery.hpp"
+
+namespace mcdatad::control {
+
+// FD requests that were answered 202 with warning 215. The oldest is offered to a worker until one has room
+// for it.
+class FdQueue {
+public:
+    static constexpr Millis pause = 50;  // after an offer that found no room
+
+    FdQueue(Context& context, Journal& journal, Exchange& exchange, LossLog& log)
+        : context_(context), journal_(journal), exchange_(exchange), log_(log) {}
+
+    void add(const service::FileErrand& errand, Redelivery::Conclude conclude);
+    void on_replayed(const service::FileErrand::Facts& result);
+
+    void on_change(const store::Change& change);
+    // True if it made an offer or gave a request up.
+    bool poll();
+    // Gives up what will not outlast the process.
+    void close();
+
+private:
+    struct Entry {
+        QueuedRecord record;
+        bool is_stored = true;
+    };
+
+    void give_up(std::uint64_t serial, std::string_view cause);
+    void remove(std::uint64_t serial);
+
+    Context& context_;
+    Journal& journal_;
+    Exchange& exchange_;
+    LossLog& log_;
+    std::map<std::uint64_t, Entry> entries_;
+    std::uint64_t last_serial_ = 0;
+    bool is_offered_ = false;
+    Millis offer_at_ = 0;
+    unsigned offers_ = 0;
+};
+
+}  // namespace mcdatad::control

@@ -1,0 +1,85 @@
+#include "mcdatad/control/fd_queue.hpp"
+
+#include <fmt/core.h>
+
+namespace mcdatad::control {
+
+void FdQueue::add(const service::FileErrand& errand, Redelivery::Conclude conclude) {
+    using Verdict = service::Errand::Verdict;
+    if (entries_.size() >= context_.settings.files.queue || journal_.is_behind()) {
+        return conclude(Verdict::not_stored);
+    }
+    const std::uint64_t serial = ++last_serial_;
+    QueuedRecord record{errand.facts.ids, std::string(errand.user), std::string(errand.original.text),
+                        context_.now.wall};
+    journal_.put(store::Table::queue, std::to_string(serial), encode(record));
+    entries_.emplace(serial, Entry{std::move(record), false});
+    journal_.when_stored([this, serial, conclude = std::move(conclude)](bool stored) {
+        if (stored) {
+            entries_.at(serial).is_stored = true;
+            context_.counters.add(Counter::distributions_queued);
+            context_.counters.set(Counter::queued_requests, entries_.size());
+        } else {
+            remove(serial);
+        }
+        conclude(stored ? Verdict::stored : Verdict::not_stored);
+    });
+}
+
+void FdQueue::on_replayed(const service::FileErrand::Facts& result) {
+    is_offered_ = false;
+    const auto& [status, warning] = result.answer;
+    if (status == 500) {
+        offer_at_ = context_.now.steady + pause;
+    } else if (status < 300) {
+        remove(result.serial);
+    } else {
+        give_up(result.serial, fmt::format("{} {}", status, codec::warning_text(warning)));
+    }
+}
+
+void FdQueue::on_change(const store::Change& change) {
+    if (change.value) {
+        const std::uint64_t serial = std::stoull(change.key);
+        entries_.emplace(serial, Entry{decode<QueuedRecord>(*change.value)});
+        last_serial_ = std::max(last_serial_, serial);
+        context_.counters.set(Counter::queued_requests, entries_.size());
+    }
+}
+
+bool FdQueue::poll() {
+    if (entries_.empty() || is_offered_ || context_.now.steady < offer_at_ ||
+        !entries_.begin()->second.is_stored) {
+        return false;
+    }
+    const auto& [serial, entry] = *entries_.begin();
+    if (context_.now.wall >= entry.record.since + context_.settings.files.queue_age) {
+        give_up(serial, "older than files.queue_age");
+        return true;
+    }
+    const std::string mail = fmt::format("{}MESSAGE {} SIP/2.0\r\n{}", bytes_of(serial),
+                                         context_.node.psi(service::Role::controlling), entry.record.request);
+    is_offered_ = exchange_.box(exchange_.control(), offers_++ % exchange_.workers())
+                      .post({MailKind::queued_request, {}, mail});
+    return is_offered_;
+}
+
+void FdQueue::close() {
+    while (!context_.store.durable() && !entries_.empty()) {
+        give_up(entries_.begin()->first, "the daemon is stopping, and the request is not on disk");
+    }
+}
+
+void FdQueue::give_up(std::uint64_t serial, std::string_view cause) {
+    const QueuedRecord& record = entries_.at(serial).record;
+    log_.given_up({record.ids}, "all recipients", fmt::format("queued for {}; {}", record.sender, cause));
+    remove(serial);
+}
+
+void FdQueue::remove(std::uint64_t serial) {
+    journal_.erase(store::Table::queue, std::to_string(serial));
+    entries_.erase(serial);
+    context_.counters.set(Counter::queued_requests, entries_.size());
+}
+
+}  // namespace mcdatad::control

@@ -1,0 +1,149 @@
+// How a distribution ends early or on time, and who is told.
+#include "mcdatad/control/distributions.hpp"
+
+namespace mcdatad::control {
+
+using codec::FileFate;
+using codec::Termination;
+
+void Distributions::on_timer(Distribution& distribution) {
+    constexpr std::string_view reason = "time limit reached";
+    if (distribution.expires <= context_.now.wall) {  // 12.4.2.2
+        context_.counters.add(Counter::distributions_expired);
+        tell_recipients(distribution, FileFate::expired);
+        remove(distribution, false);
+    } else if (distribution.phase == Phase::running &&
+               context_.settings.files.release_notice) {  // 13.2.4.5.4.1
+        await_release(distribution, Phase::warned,
+                      tell(distribution, distribution.sender.key,
+                           {.termination = Termination::intent_to_release}, reason));
+    } else {
+        release(distribution, reason);
+    }
+}
+
+// What comes next waits for the notice's 200, but not for longer than one transaction takes.
+void Distributions::await_release(Distribution& distribution, Phase phase,
+                                  const std::vector<std::string>& digests) {
+    awaiting_.erase(distribution.awaited_notice);
+    distribution.awaited_notice = digests.at(0);
+    awaiting_[distribution.awaited_notice] = &distribution;
+    distribution.phase = phase;
+    distribution.deadline = context_.now.wall + context_.sip().timers.f() +
+                            (phase == Phase::warned ? context_.settings.files.tdc3 : 0);
+    save(distribution);
+}
+
+void Distributions::on_notice_delivered(const std::string& digest) {
+    if (const auto entry = awaiting_.extract(digest)) {
+        Distribution& distribution = *entry.mapped();
+        distribution.awaited_notice.clear();
+        distribution.deadline =
+            context_.now.wall + (distribution.phase == Phase::warned ? context_.settings.files.tdc3 : 0);
+        save(distribution);
+    }
+}
+
+// 13.2.4.5.4.2 and 13.2.4.5.4.3
+void Distributions::extend(Distribution& distribution, std::string_view asserted) {
+    const FileSettings& settings = context_.settings.files;
+    const bool grants = distribution.phase == Phase::warned && distribution.extensions < settings.extensions;
+    const auto digests =
+        tell(distribution, distribution.sender.key,
+             {.termination = Termination::extension_response, .extension_accepted = grants}, {}, asserted);
+    if (grants) {
+        awaiting_.erase(std::exchange(distribution.awaited_notice, {}));
+        ++distribution.extensions;
+        distribution.phase = Phase::running;
+        distribution.deadline = context_.now.wall + settings.release_after;
+        save(distribution);
+    } else if (distribution.phase == Phase::warned) {
+        await_release(distribution, Phase::refused, digests);
+    }
+}
+
+// 13.2.3.3.4. With no reason, the sender has asked for it and is not told that the transmission has stopped.
+void Distributions::release(Distribution& distribution, std::string_view reason) {
+    context_.counters.add(Counter::distributions_released);
+    tell_recipients(distribution, FileFate::deleted);
+    if (!reason.empty()) {
+        tell(distribution, distribution.sender.key, {.termination = Termination::transmission_stopped},
+             reason);
+    }
+    remove(distribution, true);
+}
+
+Distributions::Verdict Distributions::on_termination(const service::FileErrand& errand) {
+    codec::FdMessage request;
+    std::ignore = codec::decode_fd_message(errand.signalling, request);
+    const std::string user = sip::uri_key(errand.user);
+    const auto& releasable = context_.directory.profile_of(user, std::nullopt).releasable_users;
+    const bool by_another = request.termination == Termination::authorised_request;
+    if (by_another ? releasable.empty()
+                   : request.termination != Termination::request &&
+                         request.termination != Termination::extension_request) {
+        return Verdict::not_allowed;
+    }
+
+    std::vector<Distribution*> named = with_ids(errand.facts.ids);
+    std::erase_if(named, [&](const Distribution* each) {
+        return each->request().payload.data != request.payload.data;
+    });
+    if (named.empty()) {
+        return Verdict::unknown_transmission;
+    }
+    // Only a file's uploader can distribute it, so all of these have one sender.
+    const std::string sender = named.front()->sender.key;
+    if (by_another ? !std::ranges::binary_search(releasable, sender) : user != sender) {
+        return Verdict::not_allowed;
+    }
+
+    if (request.termination != Termination::extension_request) {
+        tell(*named.front(), user, {.termination = Termination::response, .release_succeeded = true}, {},
+             errand.other);
+    }
+    for (Distribution* each : named) {
+        if (request.termination == Termination::extension_request) {
+            extend(*each, errand.other);
+        } else {
+            release(*each, by_another ? "released by an authorised user" : "");
+        }
+    }
+    return Verdict::stored;
+}
+
+// 12.4.2.1. Whoever has the file need not hear that it has expired, but must hear that it was withdrawn.
+void Distributions::tell_recipients(const Distribution& distribution, FileFate fate) {
+    const service::MessageIds ids = distribution.ids();
+    std::vector<std::string> users = distribution.recipients();
+    for (const std::string& user : users) {
+        deferrals_.remove(user, ids);
+    }
+    std::erase_if(users, [&](const std::string& user) {
+        const auto mark = distribution.marks.find(user);
+        return fate == FileFate::expired && mark != distribution.marks.end() &&
+               mark->second == Distribution::Mark::downloaded;
+    });
+    const codec::Notification notification{static_cast<std::uint8_t>(fate), context_.now.seconds(),
+                                           ids.conversation, ids.message,
+                                           distribution.request().application_id};
+    notices_.send({ids, codec::encode_notification(codec::MessageType::fd_network_notification, notification),
+                   distribution.sender.text, distribution.group.text},
+                  users);
+}
+
+// 6.3.6.1
+std::vector<std::string> Distributions::tell(const Distribution& distribution, const std::string& user_key,
+                                             codec::FdMessage termination, std::string_view reason,
+                                             std::string_view asserted) {
+    const codec::FdMessage request = distribution.request();
+    termination.conversation_id = request.conversation_id;
+    termination.message_id = request.message_id;
+    termination.application_id = request.application_id;
+    termination.payload = request.payload;
+    return notices_.send({distribution.ids(), codec::encode_fd_message(termination), distribution.sender.text,
+                          distribution.group.text, reason, asserted},
+                         std::span(&user_key, 1));
+}
+
+}  // namespace mcdatad::control

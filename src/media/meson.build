@@ -1,0 +1,1 @@
+media_dep = declare_dependency()
