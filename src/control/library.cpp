@@ -28,7 +28,7 @@ Library::Permit Library::admit(const service::FileDesk::Upload& upload, const di
     }
     if (upload.request_type == codec::request_type::one_to_one_fd) {
         limit = context_.directory.service().max_data_size_fd;
-        return context_.directory.profile_of(user.key, std::nullopt).allow_transmit_data
+        return context_.directory.profile_in_force(user.key).allow_transmit_data
                    ? Permit{200}
                    : refused(403, codec::warning_text(service::Warning::may_not_transmit));
     }

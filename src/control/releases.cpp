@@ -77,7 +77,7 @@ Distributions::Verdict Distributions::on_termination(const service::FileErrand& 
     codec::FdMessage request;
     std::ignore = codec::decode_fd_message(errand.signalling, request);
     const std::string user = sip::uri_key(errand.user);
-    const auto& releasable = context_.directory.profile_of(user, std::nullopt).releasable_users;
+    const auto& releasable = context_.directory.profile_in_force(user).releasable_users;
     const bool by_another = request.termination == Termination::authorised_request;
     if (by_another ? releasable.empty()
                    : request.termination != Termination::request &&

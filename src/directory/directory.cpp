@@ -164,6 +164,11 @@ const Profile& Directory::profile_of(std::string_view mcdata_id, std::optional<s
     return index && by_index.contains(*index) ? *by_index.at(*index) : *usual;
 }
 
+const Profile& Directory::profile_in_force(std::string_view mcdata_id) const {
+    const User* known = user(mcdata_id);
+    return known != nullptr ? *known->profile : tables_->default_profile;
+}
+
 void Directory::set_bindings(const Identity& mcdata_id, std::optional<std::uint8_t> profile_index,
                              std::span<const LiveBinding> bindings) {
     const User* old = user(mcdata_id.key);

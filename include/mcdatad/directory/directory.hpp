@@ -198,6 +198,8 @@ public:
     std::size_t guest_count() const;
     // The user's enabled profile with this index, or else the usual one.
     const Profile& profile_of(std::string_view mcdata_id, std::optional<std::uint8_t> index) const;
+    // The one that the user has logged on with, or else the usual one.
+    const Profile& profile_in_force(std::string_view mcdata_id) const;
 
     // Replaces all of a user's bindings but the permanent ones. It leaves out a binding to another user's
     // public identity, any beyond limits::clients_per_user, and affiliations to groups of which the user is
