@@ -1,5 +1,6 @@
 // How a distribution ends early or on time, and who is told.
 #include "mcdatad/control/distributions.hpp"
+#include "mcdatad/service/participating.hpp"
 
 namespace mcdatad::control {
 
@@ -115,6 +116,13 @@ Distributions::Verdict Distributions::on_termination(const service::FileErrand& 
 // 12.4.2.1. Whoever has the file need not hear that it has expired, but must hear that it was withdrawn.
 void Distributions::tell_recipients(const Distribution& distribution, FileFate fate) {
     const service::MessageIds ids = distribution.ids();
+    // A remote terminating function makes this check itself.
+    if (const std::string& target = distribution.target.key;
+        distribution.roster == nullptr && terminator_of(context_.directory.remotes(), target) == nullptr &&
+        !service::takes_one_to_one_from(context_.directory.profile_in_force(target),
+                                        distribution.sender.text)) {
+        return;
+    }
     std::vector<std::string> users = distribution.recipients();
     for (const std::string& user : users) {
         deferrals_.remove(user, ids);

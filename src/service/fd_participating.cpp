@@ -79,16 +79,18 @@ Answer originate_fd(const Node& node, Content& content, Plan& plan) {
 Answer terminate_fd(const Node& node, Content& content, Plan& plan) {
     const codec::McdataInfo& info = content.info;
     const bool is_request = content.signalling_type() == codec::MessageType::fd_signalling_payload;
+    const bool is_withdrawal = content.signalling_type() == codec::MessageType::fd_network_notification;
     const bool is_groups = info.request_type == codec::request_type::group_fd;
     const directory::User* user = nullptr;
-    if (const auto refusal = send_to_clients(node, content, is_request && !is_groups, user, plan)) {
+    if (const auto refusal =
+            send_to_clients(node, content, (is_request || is_withdrawal) && !is_groups, user, plan)) {
         return *refusal;
     }
     // A deferral will need the request, unless our own controlling function has it.
     if (is_request && is_groups) {
         plan.keep = {
             .ids = content.ids, .kind = Correlation::Kind::recipient, .addressee = stable_hash(user->key)};
-    } else if (content.signalling_type() == codec::MessageType::fd_network_notification) {
+    } else if (is_withdrawal) {
         plan.errand = {{FileErrand::Kind::withdrawn, content.ids}, user->id};
     }
     return accepted;

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 namespace mcdatad::service {
-namespace {
 
 bool takes_one_to_one_from(const directory::Profile& profile, std::string_view caller) {
     sip::UriKeyBuffer buffer;
@@ -11,8 +10,6 @@ bool takes_one_to_one_from(const directory::Profile& profile, std::string_view c
     return allowed.empty() || profile.allow_one_to_one_from_any_user ||
            std::binary_search(allowed.begin(), allowed.end(), sip::uri_key(caller, buffer));
 }
-
-}  // namespace
 
 std::optional<const directory::RemoteFunction*> controller_named(const Node& node, std::string_view psi) {
     if (node.role_at(psi) == Role::controlling) {

@@ -49,6 +49,8 @@ std::optional<Answer> identify_sender(const Node& node, const Content& content, 
 // The last steps of every originating procedure whose controlling function is remote.
 Answer relay_to(const Node& node, const directory::RemoteFunction& controller, Plan& plan);
 
+bool takes_one_to_one_from(const directory::Profile& profile, std::string_view caller);
+
 // 9.2.2.3.2 and 10.2.4.3.2. It sets `user`, or refuses.
 std::optional<Answer> send_to_clients(const Node& node, Content& content, bool is_one_to_one,
                                       const directory::User*& user, Plan& plan);
