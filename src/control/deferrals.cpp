@@ -13,8 +13,9 @@ std::size_t weight_of(const std::string& key, const DeferralRecord& record) {
 
 }  // namespace
 
-std::string Deferrals::key_of(const std::string& user_key, const service::MessageIds& ids) {
-    return user_key + ' ' + bytes_of(ids);
+std::string Deferrals::key_of(const std::string& user_key, const service::MessageIds& ids,
+                              std::string_view sender_key) {
+    return user_key + ' ' + bytes_of(ids).append(sender_key);
 }
 
 // Oldest first.
@@ -29,8 +30,9 @@ std::vector<Deferrals::Table::const_iterator> Deferrals::list_of(const std::stri
     return list;
 }
 
-void Deferrals::add(const std::string& user_key, const service::MessageIds& ids, DeferralRecord record) {
-    const std::string key = key_of(user_key, ids);
+void Deferrals::add(const std::string& user_key, const service::MessageIds& ids, std::string_view sender_key,
+                    DeferralRecord record) {
+    const std::string key = key_of(user_key, ids, sender_key);
     remove(key);
     if (bytes_ >= max_bytes) {
         context_.counters.add(Counter::drop_deferral);
@@ -42,6 +44,16 @@ void Deferrals::add(const std::string& user_key, const service::MessageIds& ids,
     }
     journal_.put(store::Table::deferrals, key, encode(record));
     place(key, std::move(record));
+}
+
+void Deferrals::remove(const std::string& user_key, const service::MessageIds& ids,
+                       std::string_view sender_key) {
+    const std::string key = key_of(user_key, ids, sender_key);
+    remove(key);
+    for (auto next = deferrals_.lower_bound(key);
+         sender_key.empty() && next != deferrals_.end() && next->first.starts_with(key);) {
+        remove(std::string(next++->first));
+    }
 }
 
 void Deferrals::send_list(const std::string& user_key) {

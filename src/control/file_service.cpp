@@ -35,7 +35,7 @@ void FileService::on_errand(const FileErrand& errand, Redelivery::Conclude concl
     case FileErrand::Kind::report:
         return on_report(errand);
     case FileErrand::Kind::withdrawn:
-        return deferrals_.remove(sip::uri_key(errand.user), errand.facts.ids);
+        return deferrals_.remove(sip::uri_key(errand.user), errand.facts.ids, sip::uri_key(errand.other));
     case FileErrand::Kind::list_deferred:
         return deferrals_.send_list(sip::uri_key(errand.user));
     }
@@ -82,14 +82,15 @@ void FileService::on_report(const FileErrand& errand) {
     std::ignore = codec::decode_notification(errand.signalling, codec::MessageType::fd_notification, report);
     const auto disposition = static_cast<codec::FdDisposition>(report.kind);
     const std::string user = sip::uri_key(errand.user);
+    const std::string sender = sip::uri_key(errand.other);
     const service::MessageIds& ids = errand.facts.ids;
-    Distribution* distribution = distributions_.find(ids, sip::uri_key(errand.other), user);
+    Distribution* distribution = distributions_.find(ids, sender, user);
 
     if (errand.facts.at_participating && disposition != codec::FdDisposition::deferred) {
-        deferrals_.remove(user, ids);
+        deferrals_.remove(user, ids, sender);
     } else if (errand.facts.at_participating && distribution != nullptr) {
         if (distribution->roster != nullptr && distribution->was_sent_to(user)) {
-            deferrals_.add(user, ids,
+            deferrals_.add(user, ids, distribution->sender.key,
                            {distribution->group.text, distribution->signalling, context_.now.wall,
                             distribution->expires});
         }
@@ -97,10 +98,12 @@ void FileService::on_report(const FileErrand& errand) {
         // Another node's. Its TDC2 is not known here, so ours stands in until it says that the file is gone.
         if (const service::Content* original = reread(errand.original, true);
             original != nullptr && original->fd.payloads == 1) {
-            deferrals_.add(user, ids,
+            deferrals_.add(user, ids, sip::uri_key(original->info.calling_user_id),
                            {std::string(original->info.calling_group_id),
                             std::string(original->signalling_part->content), context_.now.wall,
                             distributions_.expiry_of(original->fd)});
+        } else if (!errand.group.empty()) {
+            context_.counters.add(Counter::drop_deferral);
         }
     }
     if (distribution != nullptr) {

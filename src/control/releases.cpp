@@ -125,7 +125,7 @@ void Distributions::tell_recipients(const Distribution& distribution, FileFate f
     }
     std::vector<std::string> users = distribution.recipients();
     for (const std::string& user : users) {
-        deferrals_.remove(user, ids);
+        deferrals_.remove(user, ids, distribution.sender.key);
     }
     std::erase_if(users, [&](const std::string& user) {
         const auto mark = distribution.marks.find(user);

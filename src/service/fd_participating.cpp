@@ -91,7 +91,7 @@ Answer terminate_fd(const Node& node, Content& content, Plan& plan) {
         plan.keep = {
             .ids = content.ids, .kind = Correlation::Kind::recipient, .addressee = stable_hash(user->key)};
     } else if (is_withdrawal) {
-        plan.errand = {{FileErrand::Kind::withdrawn, content.ids}, user->id};
+        plan.errand = {{FileErrand::Kind::withdrawn, content.ids}, user->id, info.calling_user_id};
     }
     return accepted;
 }

@@ -45,6 +45,7 @@ bool note_fd_report(const Node& node, Memory memory, const Content& content, Pla
     plan.errand = {.facts = {.kind = FileErrand::Kind::report, .ids = content.ids, .at_participating = true},
                    .user = plan.sender->id,
                    .other = content.resource_lists.first_uri,
+                   .group = content.info.calling_group_id,
                    .signalling = content.signalling_part->content,
                    .original = (record != nullptr ? memory.keeper.original_of(*record) : std::nullopt)
                                    .value_or(sip::Template{})};

@@ -14,10 +14,10 @@ public:
     Deferrals(Context& context, Journal& journal, Notices& notices)
         : context_(context), journal_(journal), notices_(notices) {}
 
-    void add(const std::string& user_key, const service::MessageIds& ids, DeferralRecord record);
-    void remove(const std::string& user_key, const service::MessageIds& ids) {
-        remove(key_of(user_key, ids));
-    }
+    // Senders choose their IDs, so one may reuse another's. An empty `sender_key` removes any sender's.
+    void add(const std::string& user_key, const service::MessageIds& ids, std::string_view sender_key,
+             DeferralRecord record);
+    void remove(const std::string& user_key, const service::MessageIds& ids, std::string_view sender_key);
     void send_list(const std::string& user_key);
 
     void on_change(const store::Change& change);
@@ -27,7 +27,8 @@ public:
 private:
     using Table = std::map<std::string, DeferralRecord>;
 
-    static std::string key_of(const std::string& user_key, const service::MessageIds& ids);
+    static std::string key_of(const std::string& user_key, const service::MessageIds& ids,
+                              std::string_view sender_key);
     std::vector<Table::const_iterator> list_of(const std::string& user_key) const;
     void place(const std::string& key, DeferralRecord record);
     void remove(const std::string& key);

@@ -15,7 +15,7 @@ struct FileErrand {
         consult,      // `request` is a report by `user` to `other` that this worker cannot correlate
         report,  // by `user` to `other`; `original` is what our terminating function sent, if it is known
         termination,    // by `user`, who asserted `other`; has a ticket
-        withdrawn,      // a remote function has told `user` that a file is gone
+        withdrawn,      // a remote function has told `user` that the file from `other` is gone
         list_deferred,  // for `user`
     };
     // A larger group is left for the control core to look up.
