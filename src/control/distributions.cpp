@@ -211,8 +211,7 @@ bool Distributions::poll() {
 Distribution& Distributions::place(const std::string& key, DistributionRecord record) {
     Distribution& distribution =
         distributions_.emplace(key, Distribution{std::move(record), key}).first->second;
-    const std::string_view url = distribution.request().payload.data;
-    distribution.file = url.substr(url.rfind('/') + 1);
+    distribution.file = Library::name_in(distribution.request().payload.data);
     by_file_[distribution.file].insert(&distribution);
     bytes_ += weight_of(distribution);
     context_.counters.set(Counter::distributions, distributions_.size());

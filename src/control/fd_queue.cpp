@@ -13,7 +13,7 @@ void FdQueue::add(const service::FileErrand& errand, Redelivery::Conclude conclu
     QueuedRecord record{errand.facts.ids, std::string(errand.user), std::string(errand.original.text),
                         context_.now.wall};
     journal_.put(store::Table::queue, std::to_string(serial), encode(record));
-    entries_.emplace(serial, Entry{std::move(record), false});
+    keep_file(entries_.emplace(serial, Entry{std::move(record), false}).first->second);
     journal_.when_stored([this, serial, conclude = std::move(conclude)](bool stored) {
         if (stored) {
             entries_.at(serial).is_stored = true;
@@ -44,6 +44,22 @@ void FdQueue::on_change(const store::Change& change) {
         entries_.emplace(serial, Entry{decode<QueuedRecord>(*change.value)});
         last_serial_ = std::max(last_serial_, serial);
         context_.counters.set(Counter::queued_requests, entries_.size());
+    }
+}
+
+void FdQueue::reconcile() {
+    for (auto& [serial, entry] : entries_) {
+        keep_file(entry);
+    }
+}
+
+// The request has had its 202, so its file must outlast the wait.
+void FdQueue::keep_file(Entry& entry) {
+    if (const service::Content* request = reread({entry.record.request}, true)) {
+        if (std::string name = Library::name_in(request->fd.payload.data); library_.find(name) != nullptr) {
+            library_.attach(name);
+            entry.file = std::move(name);
+        }
     }
 }
 
@@ -78,7 +94,9 @@ void FdQueue::give_up(std::uint64_t serial, std::string_view cause) {
 
 void FdQueue::remove(std::uint64_t serial) {
     journal_.erase(store::Table::queue, std::to_string(serial));
-    entries_.erase(serial);
+    if (const auto entry = entries_.extract(serial); entry && !entry.mapped().file.empty()) {
+        library_.put_back(entry.mapped().file);
+    }
     context_.counters.set(Counter::queued_requests, entries_.size());
 }
 

@@ -14,7 +14,7 @@ FileService::FileService(Context& context, Redelivery& redelivery, Exchange& exc
       notices_(context, redelivery),
       deferrals_(context, journal_, notices_),
       distributions_(context, journal_, library_, notices_, deferrals_),
-      queue_(context, journal_, exchange, redelivery.log()) {}
+      queue_(context, journal_, library_, exchange, redelivery.log()) {}
 
 void FileService::on_errand(const FileErrand& errand, Redelivery::Conclude conclude, Reply reply) {
     using Verdict = service::Errand::Verdict;
@@ -147,6 +147,7 @@ void FileService::reconcile() {
     if (has_vault_) {
         library_.reconcile();
         distributions_.reconcile();
+        queue_.reconcile();
     }
 }
 

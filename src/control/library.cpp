@@ -125,6 +125,12 @@ void Library::detach(const std::string& name, bool withdrawn) {
     }
 }
 
+void Library::put_back(const std::string& name) {
+    if (File& file = files_.at(name); --file.distributions == 0) {
+        undistributed_.set(name, file.record.uploaded + context_.settings.files.undistributed);
+    }
+}
+
 void Library::on_change(const store::Change& change) {
     if (change.value) {
         add(change.key, decode<FileRecord>(*change.value));

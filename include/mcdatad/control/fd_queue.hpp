@@ -1,7 +1,7 @@
 #pragma once
 
 #include "mcdatad/base/mailbox.hpp"
-#include "mcdatad/control/journal.hpp"
+#include "mcdatad/control/library.hpp"
 #include "mcdatad/control/redelivery.hpp"
 
 namespace mcdatad::control {
@@ -12,13 +12,15 @@ class FdQueue {
 public:
     static constexpr Millis pause = 50;  // after an offer that found no room
 
-    FdQueue(Context& context, Journal& journal, Exchange& exchange, LossLog& log)
-        : context_(context), journal_(journal), exchange_(exchange), log_(log) {}
+    FdQueue(Context& context, Journal& journal, Library& library, Exchange& exchange, LossLog& log)
+        : context_(context), journal_(journal), library_(library), exchange_(exchange), log_(log) {}
 
     void add(const service::FileErrand& errand, Redelivery::Conclude conclude);
     void on_replayed(const service::FileErrand::Facts& result);
 
+    // For what was stored before, and after the library has been reconciled.
     void on_change(const store::Change& change);
+    void reconcile();
     // True if it made an offer or gave a request up.
     bool poll();
     // Gives up what will not outlast the process.
@@ -28,13 +30,16 @@ private:
     struct Entry {
         QueuedRecord record;
         bool is_stored = true;
+        std::string file = {};  // its name, if the entry keeps it in the library
     };
 
+    void keep_file(Entry& entry);
     void give_up(std::uint64_t serial, std::string_view cause);
     void remove(std::uint64_t serial);
 
     Context& context_;
     Journal& journal_;
+    Library& library_;
     Exchange& exchange_;
     LossLog& log_;
     std::map<std::uint64_t, Entry> entries_;

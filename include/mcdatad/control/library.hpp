@@ -25,11 +25,14 @@ public:
     void finish_upload(const std::string& name, std::uint64_t size, service::FileDesk::Decided decided);
     void abandon_upload(const std::string& name);
 
+    static std::string name_in(std::string_view url) { return std::string(url.substr(url.rfind('/') + 1)); }
     // Null unless it is whole.
     const FileRecord* find(const std::string& name) const;
-    // A file stays while a distribution has it, and goes with the last.
+    // A file stays while a distribution or a queued request has it, and goes with the last.
     void attach(const std::string& name);
     void detach(const std::string& name, bool withdrawn);
+    // As `detach`, for a request that was never sent: the file then waits as if it had not been made.
+    void put_back(const std::string& name);
 
     // For what was stored before, and after the last of it.
     void on_change(const store::Change& change);
