@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "mcdatad/codec/service_ids.hpp"
+
 namespace mcdatad::control {
 
 void FdQueue::add(const service::FileErrand& errand, Redelivery::Conclude conclude) {
@@ -36,6 +38,27 @@ void FdQueue::on_replayed(const service::FileErrand::Facts& result) {
     } else {
         give_up(result.serial, fmt::format("{} {}", status, codec::warning_text(warning)));
     }
+}
+
+std::vector<FdQueue::Named> FdQueue::named(const service::MessageIds& ids, std::string_view url) const {
+    std::vector<Named> found;
+    for (const auto& [serial, entry] : entries_) {
+        const bool is_busy = !entry.is_stored || (is_offered_ && serial == entries_.begin()->first);
+        const service::Content* request = entry.record.ids == ids && !is_busy && !entry.file.empty()
+                                              ? reread({entry.record.request}, true)
+                                              : nullptr;
+        if (request != nullptr && request->fd.payload.data == url) {
+            const bool to_group = request->info.request_type == codec::request_type::group_fd;
+            found.push_back({serial, directory::identity_from(entry.record.sender),
+                             directory::identity_from(to_group ? request->info.request_uri : "")});
+        }
+    }
+    return found;
+}
+
+void FdQueue::withdraw(std::uint64_t serial) {
+    library_.detach(std::exchange(entries_.at(serial).file, {}), true);
+    remove(serial);
 }
 
 void FdQueue::on_change(const store::Change& change) {

@@ -17,15 +17,12 @@ FileService::FileService(Context& context, Redelivery& redelivery, Exchange& exc
       queue_(context, journal_, library_, exchange, redelivery.log()) {}
 
 void FileService::on_errand(const FileErrand& errand, Redelivery::Conclude conclude, Reply reply) {
-    using Verdict = service::Errand::Verdict;
-    Verdict verdict = Verdict::stored;
     switch (errand.facts.kind) {
     case FileErrand::Kind::distributed:
         distributions_.start(errand);
-        break;
+        return conclude_when_stored(std::move(conclude));
     case FileErrand::Kind::termination:
-        verdict = distributions_.on_termination(errand);
-        break;
+        return on_termination(errand, std::move(conclude));
     case FileErrand::Kind::queue:
         return queue_.add(errand, std::move(conclude));
     case FileErrand::Kind::replayed:
@@ -39,9 +36,25 @@ void FileService::on_errand(const FileErrand& errand, Redelivery::Conclude concl
     case FileErrand::Kind::list_deferred:
         return deferrals_.send_list(sip::uri_key(errand.user));
     }
-    if (verdict != Verdict::stored) {
-        conclude(verdict);
-    } else if (conclude) {
+}
+
+// A queued request that a worker is just trying is soon either a distribution or in the queue again.
+void FileService::on_termination(const FileErrand& errand, Redelivery::Conclude conclude) {
+    look_twice([this, facts = errand.facts, user = std::string(errand.user),
+                asserted = std::string(errand.other), signalling = std::string(errand.signalling),
+                conclude = std::move(conclude)](bool is_last) {
+        if (!is_last && queue_.is_offering(facts.ids)) {
+            return false;
+        }
+        const Verdict verdict = distributions_.on_termination(
+            {.facts = facts, .user = user, .other = asserted, .signalling = signalling}, queue_);
+        verdict == Verdict::stored ? conclude_when_stored(conclude) : conclude(verdict);
+        return true;
+    });
+}
+
+void FileService::conclude_when_stored(Redelivery::Conclude conclude) {
+    if (conclude) {
         journal_.when_stored([conclude = std::move(conclude)](bool stored) {
             conclude(stored ? Verdict::stored : Verdict::not_stored);
         });

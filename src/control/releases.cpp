@@ -74,7 +74,7 @@ void Distributions::release(Distribution& distribution, std::string_view reason)
     remove(distribution, true);
 }
 
-Distributions::Verdict Distributions::on_termination(const service::FileErrand& errand) {
+Distributions::Verdict Distributions::on_termination(const service::FileErrand& errand, FdQueue& queue) {
     codec::FdMessage request;
     std::ignore = codec::decode_fd_message(errand.signalling, request);
     const std::string user = sip::uri_key(errand.user);
@@ -90,25 +90,38 @@ Distributions::Verdict Distributions::on_termination(const service::FileErrand& 
     std::erase_if(named, [&](const Distribution* each) {
         return each->request().payload.data != request.payload.data;
     });
-    if (named.empty()) {
+    const bool extends = request.termination == Termination::extension_request;
+    const auto queued =
+        extends ? std::vector<FdQueue::Named>() : queue.named(errand.facts.ids, request.payload.data);
+    if (named.empty() && queued.empty()) {
         return Verdict::unknown_transmission;
     }
     // Only a file's uploader can distribute it, so all of these have one sender.
-    const std::string sender = named.front()->sender.key;
+    const Distribution subject{
+        {.sender = named.empty() ? queued.front().sender : named.front()->sender,
+         .group = named.empty() ? queued.front().group : named.front()->group,
+         .signalling = named.empty() ? std::string(errand.signalling) : named.front()->signalling},
+        bytes_of(errand.facts.ids)};
+    const std::string& sender = subject.sender.key;
     if (by_another ? !std::ranges::binary_search(releasable, sender) : user != sender) {
         return Verdict::not_allowed;
     }
 
-    if (request.termination != Termination::extension_request) {
-        tell(*named.front(), user, {.termination = Termination::response, .release_succeeded = true}, {},
+    const std::string_view reason = by_another ? "released by an authorised user" : "";
+    if (!extends) {
+        tell(subject, user, {.termination = Termination::response, .release_succeeded = true}, {},
              errand.other);
     }
     for (Distribution* each : named) {
-        if (request.termination == Termination::extension_request) {
-            extend(*each, errand.other);
-        } else {
-            release(*each, by_another ? "released by an authorised user" : "");
-        }
+        extends ? extend(*each, errand.other) : release(*each, reason);
+    }
+    // Nobody has heard of a request that is still queued, so no recipient is told.
+    for (const FdQueue::Named& each : queued) {
+        context_.counters.add(Counter::distributions_released);
+        queue.withdraw(each.serial);
+    }
+    if (by_another && named.empty()) {
+        tell(subject, sender, {.termination = Termination::transmission_stopped}, reason);
     }
     return Verdict::stored;
 }

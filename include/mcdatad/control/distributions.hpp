@@ -3,7 +3,7 @@
 #include <set>
 
 #include "mcdatad/control/deferrals.hpp"
-#include "mcdatad/control/library.hpp"
+#include "mcdatad/control/fd_queue.hpp"
 #include "mcdatad/control/rosters.hpp"
 
 namespace mcdatad::control {
@@ -55,7 +55,7 @@ public:
     // 12.2.3 step 6
     void on_report(Distribution& distribution, const std::string& user_key, codec::FdDisposition disposition);
     // 10.2.4.4.2 steps 11 and 17, 13.2.4.5 and 13.2.5.3
-    Verdict on_termination(const service::FileErrand& errand);
+    Verdict on_termination(const service::FileErrand& errand, FdQueue& queue);
     void on_notice_delivered(const std::string& digest);
 
     // For what was stored before, and after the last of it.

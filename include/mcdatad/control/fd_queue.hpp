@@ -18,6 +18,19 @@ public:
     void add(const service::FileErrand& errand, Redelivery::Conclude conclude);
     void on_replayed(const service::FileErrand::Facts& result);
 
+    // The requests with these IDs for this file that can still be withdrawn.
+    struct Named {
+        std::uint64_t serial;
+        directory::Identity sender;
+        directory::Identity group;
+    };
+    std::vector<Named> named(const service::MessageIds& ids, std::string_view url) const;
+    void withdraw(std::uint64_t serial);
+    // Whether a worker is deciding on a request with these IDs.
+    bool is_offering(const service::MessageIds& ids) const {
+        return is_offered_ && entries_.begin()->second.record.ids == ids;
+    }
+
     // For what was stored before, and after the library has been reconciled.
     void on_change(const store::Change& change);
     void reconcile();

@@ -43,9 +43,13 @@ public:
     void close() { queue_.close(); }
 
 private:
+    using Verdict = service::Errand::Verdict;
+
     // `attempt` is told whether it is the last, and says whether it is done.
     void look_twice(std::function<bool(bool)> attempt);
     void consult(const service::FileErrand& errand, Reply reply);
+    void on_termination(const service::FileErrand& errand, Redelivery::Conclude conclude);
+    void conclude_when_stored(Redelivery::Conclude conclude);
     void on_report(const service::FileErrand& errand);
 
     Context& context_;
