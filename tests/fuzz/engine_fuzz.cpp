@@ -1,6 +1,7 @@
 // The whole engine on the example site. An input is a message from the SIP core and then, after a line of
 // "====", the response that each copy gets, less its Via. With no response the copies time out.
 // Before each input, a group message that asks for reports is put on record, with IDs of all "i".
+// The dispatcher has uploaded the file "f", and the control core knows of any IDs that it is asked about.
 #include <utility>
 
 #include "mcdatad/codec/service_ids.hpp"
@@ -25,6 +26,7 @@ service::Settings lab_settings() {
     settings.controlling_psi = "sip:mcdata-controlling@example.org";
     settings.terminating_psi = "sip:mcdata-terminating@example.org";
     settings.sender_rate = 0;
+    settings.files_url = "https://example.org/files";
     settings.dispositions = {
         .aggregate = true, .tdc1 = 20, .correlations = 16, .original_bytes = 1U << 17U, .aggregates = 2};
     return settings;
@@ -35,11 +37,13 @@ directory::Directory lab_directory() {
     using Remote = directory::RemoteFunction;
     const directory::Coverage far{{}, {"example.net"}};
     std::vector<std::string> warnings;
-    return directory::Directory::load(
-        EXAMPLE_SITE,
-        {{Remote::Role::controlling, "sip:controlling@example.net", 0, far, {}},
-         {Remote::Role::terminating, "sip:terminating@example.net", 0, {}, far}},
-        warnings);
+    directory::Directory site =
+        directory::Directory::load(EXAMPLE_SITE,
+                                   {{Remote::Role::controlling, "sip:controlling@example.net", 0, far, {}},
+                                    {Remote::Role::terminating, "sip:terminating@example.net", 0, {}, far}},
+                                   warnings);
+    site.add_file("f", "sip:dispatch@example.org", 5);
+    return site;
 }
 
 // Gives the copy's Via line.
@@ -69,19 +73,20 @@ public:
         };
 
         keep_original();
+        const auto verdict = static_cast<service::Errand::Verdict>(text.size() % 5);
         receive(text);
         const std::uint64_t taken = taken_on();
         receive(text);
         require_equal(taken_on(), taken, "the count of requests taken on, after a repeat");
 
         const std::string status_line(take(input, input.find('\n') + 1));
-        for (int round = 0; !engine_.idle(); ++round) {
+        for (int round = 0; round == 0 || !engine_.idle(); ++round) {
             require(round < 1000, "every copy is settled in the end");
             engine_.poll(now_ += 16 * Millis(round));
             for (const std::string& via : std::exchange(unanswered_, {})) {
                 receive(std::string(status_line).append(via).append(input).substr(0, limits::message_bytes));
             }
-            run_errands(static_cast<service::Errand::Verdict>(text.size() % 3));
+            run_errands(verdict);
         }
         run_errands({});
         // The next input must meet no remembered request and no resting hop.
@@ -97,7 +102,7 @@ public:
     }
 
 private:
-    void keep_original() {
+    service::Correlation group_record() const {
         service::Correlation record{.ids = {},
                                     .kind = service::Correlation::Kind::group,
                                     .recipients = 2,
@@ -105,23 +110,48 @@ private:
                                     .addressee = directory_.group_at(0).key_hash};
         record.ids.conversation.fill('i');
         record.ids.message.fill('i');
-        engine_.keeper().keep(record, {"From: <sip:a@x>\r\n\r\n[]", 19, 20}, now_);
+        return record;
+    }
+
+    void keep_original() {
+        engine_.keeper().keep(group_record(), {"From: <sip:a@x>\r\n\r\n[]", 19, 20}, now_);
     }
 
     // Stands in for the control core.
     void run_errands(service::Errand::Verdict verdict) {
         while (const auto mail = exchange_.box(0, exchange_.control()).collect()) {
+            if (mail->kind == MailKind::file_errand) {
+                run_file_errand(std::string(mail->bytes), verdict);
+            }
             if (mail->kind != MailKind::errand) {
                 continue;
             }
             const auto errand = service::Errand::read(mail->bytes);
             require(errand.facts.kind != service::Errand::Kind::hold || !errand.original.text.empty(),
                     "a copy to hold comes with its text");
-            if (!errand.ticket.empty()) {
-                Scratch done(sizeof verdict + errand.ticket.size());
-                pack(done, verdict) << errand.ticket;
-                engine_.on_mail({MailKind::errand_done, {}, done.view()}, now_);
-            }
+            conclude(errand.ticket, verdict);
+        }
+    }
+
+    void run_file_errand(std::string_view mail, service::Errand::Verdict verdict) {
+        using Kind = service::FileErrand::Kind;
+        const auto errand = service::FileErrand::read(mail);
+        if (errand.facts.kind == Kind::consult) {
+            service::Correlation record = group_record();
+            record.ids = errand.facts.ids;
+            engine_.on_mail({MailKind::consulted, core, bytes_of(record).append(errand.request)}, now_);
+        } else if (errand.facts.kind == Kind::distributed) {
+            codec::FdMessage request;
+            require_sound(codec::decode_fd_message(errand.signalling, request), "a distributed request");
+            require(node_.file_at(request.payload.data) != nullptr, "only a stored file is distributed");
+            require_equal(sip::uri_key(errand.user), "sip:dispatch@example.org", "who distributes the file");
+        }
+        conclude(errand.ticket, verdict);
+    }
+
+    void conclude(std::string_view ticket, service::Errand::Verdict verdict) {
+        if (!ticket.empty()) {
+            engine_.on_mail({MailKind::errand_done, {}, bytes_of(verdict).append(ticket)}, now_);
         }
     }
 

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "mcdatad/base/text.hpp"
+#include "mcdatad/codec/fd_messages.hpp"
 #include "support/text_pieces.hpp"
 
 namespace mcdatad::codec {
@@ -158,6 +159,140 @@ TEST(DataPayloadMessage, IsRefused) {
     for (const auto& [hex, fault] : cases) {
         DataPayload payload;
         EXPECT_EQ(decode_data_payload(from_hex(hex), payload).reason(), fault) << hex;
+    }
+}
+
+const std::string ids_only = date_and_ids.substr(11);
+const std::string url_ie = " 780002 04 75 ";
+
+TEST(FdSignallingPayload, EveryFieldIsDecodedAndEncoded) {
+    const std::string bytes =
+        from_hex("02" + date_and_ids + "21" + repeated("ab", 16) + "2207 91 a1" + url_ie + "790002 6d64");
+    FdMessage message;
+    ASSERT_EQ(decode_fd_message(bytes, message).reason(), "");
+    EXPECT_EQ(message.date, 4294967298);
+    EXPECT_EQ(text_of(message.conversation_id), "00010203-0405-0607-0809-0a0b0c0d0e0f");
+    EXPECT_EQ(text_of(message.message_id), "f0e0d0c0-b0a0-9080-7060-504030201000");
+    EXPECT_EQ(text_of(message.in_reply_to.value()), "abababab-abab-abab-abab-abababababab");
+    EXPECT_EQ(message.application_id.value(), 7);
+    EXPECT_TRUE(message.wants_completion_report && message.is_mandatory);
+    EXPECT_EQ(message.payloads, 1);
+    EXPECT_EQ(message.payload.content_type, file_url_payload);
+    EXPECT_EQ(message.payload.data, "u");
+    EXPECT_EQ(message.metadata, "md");
+    EXPECT_FALSE(message.termination);
+    EXPECT_EQ(encode_fd_message(message), bytes);
+}
+
+TEST(FdSignallingPayload, PayloadsAndFollowingMessagesAreNoticed) {
+    const std::string head = "02" + date_and_ids;
+    const std::vector<std::tuple<std::string, std::size_t, bool>> cases{
+        {head, 0, false},
+        {head + url_ie + "7d0001 78 7e0001 02 510001 0d 530000" + url_ie, 2, false},
+        {head + url_ie + head + url_ie, 1, true},
+        {head + url_ie + "0d" + ids_only + "01", 1, true},
+        {head + url_ie + "33" + url_ie, 1, false},
+        {"82" + date_and_ids + url_ie + "02 ffff", 1, false},
+    };
+    for (const auto& [hex, payloads, is_followed] : cases) {
+        FdMessage message;
+        EXPECT_EQ(decode_fd_message(from_hex(hex), message).reason(), "") << hex;
+        EXPECT_EQ(message.payloads, payloads) << hex;
+        EXPECT_EQ(message.is_followed, is_followed) << hex;
+    }
+}
+
+TEST(FdSignallingPayload, IsRefusedIfCutWithinAField) {
+    const std::string bytes = from_hex("02" + date_and_ids + url_ie);
+    for (std::size_t size = 0; size < bytes.size(); ++size) {
+        FdMessage message;
+        EXPECT_EQ(decode_fd_message(bytes.substr(0, size), message).reason().empty(), size == 38) << size;
+    }
+}
+
+TEST(FdSignallingPayload, MandatoryDownloadGoesBeforeThePayloadOfAnUnsignedMessage) {
+    const std::string bytes = from_hex("02" + date_and_ids + "2278 91" + url_ie + "33 44");
+    FdMessage message;
+    ASSERT_FALSE(decode_fd_message(bytes, message));
+    Scratch out(100);
+    write_as_mandatory(out, bytes, message);
+    EXPECT_EQ(out.view(), from_hex("02" + date_and_ids + "2278 91 a1" + url_ie + "33 44"));
+
+    const std::string head = "02" + date_and_ids;
+    for (const std::string& hex :
+         {head + "a1" + url_ie, head + url_ie + "a0", "82" + date_and_ids + url_ie}) {
+        ASSERT_FALSE(decode_fd_message(from_hex(hex), message));
+        EXPECT_EQ(message.mandatory_at, 0) << hex;
+    }
+}
+
+TEST(FdHttpTermination, EveryFieldIsDecodedAndEncoded) {
+    const std::string bytes = from_hex("0d" + ids_only + "06 2207 c2 d1" + url_ie);
+    FdMessage message;
+    ASSERT_EQ(decode_fd_message(bytes, message).reason(), "");
+    EXPECT_TRUE(message.has_ids);
+    EXPECT_EQ(text_of(message.message_id), "f0e0d0c0-b0a0-9080-7060-504030201000");
+    EXPECT_EQ(message.termination, Termination::extension_response);
+    EXPECT_EQ(message.extension_accepted, false);
+    EXPECT_EQ(message.release_succeeded, true);
+    EXPECT_EQ(message.payload.data, "u");
+    EXPECT_EQ(encode_fd_message(message), bytes);
+}
+
+TEST(FdHttpTermination, MissingIdsAreNoFaultButAMissingTypeIs) {
+    FdMessage message;
+    for (const std::string& hex :
+         {"0d"s, "0d" + repeated("11", 31), "0d" + repeated("11", 16) + repeated("00", 16) + "01"}) {
+        EXPECT_EQ(decode_fd_message(from_hex(hex), message).reason(), "") << hex;
+        EXPECT_FALSE(message.has_ids) << hex;
+    }
+    EXPECT_TRUE(decode_fd_message(from_hex("0d" + ids_only), message));
+}
+
+TEST(FdNotifications, EachTypeHasItsOwnKinds) {
+    for (const auto& [type, kinds] : {std::pair{'\x06', 4}, {'\x09', 2}}) {
+        for (char kind = 0; kind < 6; ++kind) {
+            const std::string bytes = std::string{type, kind} + from_hex(date_and_ids + "2207 510001 61");
+            Notification notification;
+            const bool is_sound = !decode_notification(bytes, static_cast<MessageType>(type), notification);
+            EXPECT_EQ(is_sound, kind >= 1 && kind <= kinds);
+            EXPECT_TRUE(!is_sound ||
+                        encode_notification(static_cast<MessageType>(type), notification) == bytes);
+        }
+    }
+}
+
+TEST(DeferredList, IsEncodedAndDecoded) {
+    const std::string bytes = from_hex("0c02" + url_ie + "7b0001 67 520002 0200 780002 04 76");
+    EXPECT_EQ(encode_deferred_list(std::vector<DeferredFile>{{"u", "g", "\2\0"s}, {"v"}}), bytes);
+    EXPECT_EQ(encode_deferred_list({}), from_hex("0c00"));
+    std::vector<DeferredFile> files;
+    ASSERT_FALSE(decode_deferred_list(bytes, files));
+    EXPECT_EQ(encode_deferred_list(files), bytes);
+    EXPECT_TRUE(decode_deferred_list(bytes.substr(0, bytes.size() - 1), files));
+    EXPECT_TRUE(decode_deferred_list("\x0b", files));
+}
+
+TEST(Metadata, KeywordsCountOnlyOutsideQuotesAndDescriptions) {
+    const FileMetadata metadata = read_metadata(
+        "file-description:size:1\r\nfile-selector:name:\"size:2.png\" type:a/b;c=\"size:3\" size:40 size:5"
+        "file-availability:1 Jan 1970 00:01 +0000");
+    EXPECT_EQ(metadata.name, "size:2.png");
+    EXPECT_EQ(metadata.size, 40);
+    EXPECT_EQ(parse_availability(metadata.availability), 60);
+    EXPECT_EQ(read_metadata("size:99999999999999999999").size, UINT64_MAX);
+    EXPECT_EQ(read_metadata("size:-1 name:\"size:1").size, std::nullopt);
+}
+
+TEST(Metadata, AvailabilityIsAnRfc5322Date) {
+    for (const char* date :
+         {"Fri, 15 Jan 2027 08:00:00 +0000", "15 Jan 2027 08:00 GMT", "\"Fri, 15 Jan 2027 09:30:00 +0130\"",
+          " Thu, 14 Jan 2027 23:00:00 -0900\r\nfile-description:x"}) {
+        EXPECT_EQ(parse_availability(date), 1'800'000'000) << date;
+    }
+    EXPECT_EQ(parse_availability("1 Jan 1960 00:00:00 +0000"), 0);
+    for (const char* text : {"", "3600", "2027-01-15T08:00:00Z", "15 Jan 2027"}) {
+        EXPECT_EQ(parse_availability(text), std::nullopt) << text;
     }
 }
 

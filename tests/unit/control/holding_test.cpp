@@ -13,24 +13,9 @@ namespace {
 using namespace std::string_literals;
 using Disposition = codec::SdsDisposition;
 
-// Message n has the octet n all through both its IDs.
-std::string date_and_ids(int message) {
-    return std::string(5, '\0') + std::string(32, static_cast<char>(message));
-}
-
 int message_in(const Sent& copy) {
     const std::size_t at = copy.text.find("\x01\0\0\0\0\0"s);
     return at != std::string::npos ? static_cast<unsigned char>(copy.text.at(at + 6)) : -1;
-}
-
-int radio_of(const Sent& copy) {
-    return copy.text.empty() ? -1 : std::stoi(copy.text.substr("MESSAGE sip:"s.size()));
-}
-
-std::string list_part(const std::string& user) {
-    return typed_part("application/resource-lists+xml",
-                      "<resource-lists xmlns='urn:ietf:params:xml:ns:resource-lists'><list><entry uri='" +
-                          user + "'/></list></resource-lists>");
 }
 
 class Holding : public Rig {

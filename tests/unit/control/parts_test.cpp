@@ -307,6 +307,72 @@ TEST(StoredFormat, HeldCopy) {
     }
 }
 
+TEST(StoredFormat, Notice) {
+    const std::string bytes = from_hex(
+        "a36c636f6e766572736174696f6e50010101010101010101010101010101016969735f6e6f74696365f5676d65737361"
+        "67655002020202020202020202020202020202");
+    const auto record = decode<OriginalRecord>(bytes);
+    EXPECT_TRUE(record.is_notice);
+    EXPECT_EQ(encode(record), bytes);
+}
+
+TEST(StoredFormat, File) {
+    const std::string bytes = from_hex(
+        "a36473697a651b00000001000000016875706c6f616465641b000001a3185c50006875706c6f61646572477369703a61"
+        "4058");
+    const auto record = decode<FileRecord>(bytes);
+    EXPECT_EQ(record.uploader.key, "sip:a@x");
+    EXPECT_EQ(record.size, 4294967297);
+    EXPECT_EQ(record.uploaded, stored_time);
+    EXPECT_EQ(encode(record), bytes);
+}
+
+TEST(StoredFormat, Roster) {
+    const std::string bytes = from_hex("a165757365727382477369703a614078477369703a624078");
+    const auto record = decode<RosterRecord>(bytes);
+    EXPECT_EQ(record.users, (Lines{"sip:a@x", "sip:b@x"}));
+    EXPECT_EQ(encode(record), bytes);
+}
+
+TEST(StoredFormat, Distribution) {
+    const std::string bytes = from_hex(
+        "aa68646561646c696e651b000001a3185c500167657870697265731b000001a3185c50006a657874656e73696f6e7303"
+        "6567726f7570477369703a674078666e6f7469636541ff6570686173650266726f737465724272316673656e64657247"
+        "7369703a6140786a7369676e616c6c696e6742020066746172676574477369703a624078");
+    const auto record = decode<DistributionRecord>(bytes);
+    EXPECT_EQ((Lines{record.sender.key, record.target.key, record.group.key, record.roster_key,
+                     record.signalling, record.awaited_notice}),
+              (Lines{"sip:a@x", "sip:b@x", "sip:g@x", "r1", "\2\0"s, "\xff"}));
+    EXPECT_EQ(record.expires, stored_time);
+    EXPECT_EQ(record.deadline, stored_time + 1);
+    EXPECT_EQ(record.phase, DistributionRecord::Phase::refused);
+    EXPECT_EQ(record.extensions, 3);
+    EXPECT_EQ(encode(record), bytes);
+}
+
+TEST(StoredFormat, Deferral) {
+    const std::string bytes = from_hex(
+        "a467657870697265731b000001a3185c50016567726f7570477369703a6740786a7369676e616c6c696e674202006573"
+        "696e63651b000001a3185c5000");
+    const auto record = decode<DeferralRecord>(bytes);
+    EXPECT_EQ((Lines{record.group, record.signalling}), (Lines{"sip:g@x", "\2\0"s}));
+    EXPECT_EQ(record.since, stored_time);
+    EXPECT_EQ(record.expires, stored_time + 1);
+    EXPECT_EQ(encode(record), bytes);
+}
+
+TEST(StoredFormat, QueuedRequest) {
+    const std::string bytes = from_hex(
+        "a56c636f6e766572736174696f6e5001010101010101010101010101010101676d657373616765500202020202020202"
+        "020202020202020267726571756573744b46726f6d3a20610d0a0d0a6673656e646572477369703a6140786573696e63"
+        "651b000001a3185c5000");
+    const auto record = decode<QueuedRecord>(bytes);
+    EXPECT_EQ(record.ids, stored_ids());
+    EXPECT_EQ((Lines{record.sender, record.request}), (Lines{"sip:a@x", "From: a\r\n\r\n"}));
+    EXPECT_EQ(record.since, stored_time);
+    EXPECT_EQ(encode(record), bytes);
+}
+
 TEST(StoredFormat, AnUnknownFieldIsIgnoredAndAnAbsentOneHasItsDefault) {
     const auto record = decode<HeldRecord>(from_hex("a26475736572477369703a614078647a6f6e65820102"));
     EXPECT_EQ(record.user.key, "sip:a@x");

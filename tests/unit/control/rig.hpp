@@ -36,6 +36,33 @@ inline std::string typed_part(const std::string& type, const std::string& conten
     return "--b\r\nContent-Type: " + type + "\r\n\r\n" + content + "\r\n";
 }
 
+// Message n has the octet n all through both its IDs.
+inline std::string date_and_ids(int message) {
+    return std::string(5, '\0') + std::string(32, static_cast<char>(message));
+}
+
+inline int radio_of(const Sent& copy) {
+    return copy.text.empty() ? -1 : std::stoi(copy.text.substr(sizeof "MESSAGE sip:" - 1));
+}
+
+inline std::string list_part(const std::string& user) {
+    return typed_part("application/resource-lists+xml",
+                      "<resource-lists xmlns='urn:ietf:params:xml:ns:resource-lists'><list><entry uri='" +
+                          user + "'/></list></resource-lists>");
+}
+
+class FakeVault final : public service::FileVault {
+public:
+    std::map<std::string, std::uint64_t> list() override { return files; }
+    void erase(const std::string& name, bool withdrawn) override {
+        files.erase(name);
+        cut_downloads = withdrawn;
+    }
+
+    std::map<std::string, std::uint64_t> files;
+    bool cut_downloads = false;  // at the last erasure
+};
+
 // The test says when each submission ends, and how.
 class FakeStore final : public store::Store {
 public:
@@ -241,6 +268,7 @@ protected:
     Settings settings;
     std::vector<directory::RemoteFunction> remotes;
     FakeStore disk;
+    FakeVault vault;  // in use if `service` has a files_url
     Instant now{1000, 1'800'000'000'000};
     int serial = 0;
     std::map<int, Sent> responses;
@@ -256,7 +284,8 @@ private:
               node(rig.service, site),
               engine(node, post, engine_wire, engine_counters, rig.now.steady),
               office({rig.settings, node, site, Issuer::get().verifier(), rig.disk, exchange, office_wire,
-                      counters, [&rig](std::string_view line) { rig.log.emplace_back(line); }},
+                      counters, [&rig](std::string_view line) { rig.log.emplace_back(line); },
+                      rig.service.files_url.empty() ? nullptr : &rig.vault},
                      rig.now) {}
 
         Counters counters;

@@ -375,7 +375,62 @@ TEST_F(Site, APublishedIndexChoosesAmongEnabledProfiles) {
     for (const auto& [index, chosen] : cases) {
         site.set_bindings(identity_from("sip:a@x"), index, {});
         EXPECT_EQ(site.user("sip:a@x")->profile->max_data_one_to_one, chosen);
+        EXPECT_EQ(site.profile_in_force("sip:a@x").max_data_one_to_one, chosen);
     }
+}
+
+TEST(ExampleSite, HasFileLimits) {
+    Lines warnings;
+    const Directory site = Directory::load(EXAMPLE_SITE, {}, warnings);
+    EXPECT_EQ(site.service().max_data_size_fd, 100000000U);
+    EXPECT_EQ(site.service().max_data_size_auto_receive, 1000000U);
+    EXPECT_EQ(site.service().default_file_availability, 86400U);
+    EXPECT_EQ(site.service().max_file_availability, 604800U);
+    const Group& group = site.group_at(0);
+    EXPECT_TRUE(group.supports_fd && group.allow_file_distribution);
+    EXPECT_EQ(group.max_data_size_fd, 100000000U);
+    EXPECT_EQ(group.max_data_size_auto_receive, 1000000U);
+}
+
+TEST_F(Site, FileLimitsMayBeAbsentOrBesideTheSizes) {
+    write("service-config.xml",
+          service_document(
+              "<tx-and-rx-control><max-file-availability>9</max-file-availability></tx-and-rx-control>"));
+    write_groups(
+        group_element("sip:g@x", {"sip:a@x"},
+                      "<gi:mcdata-allow-file-distribution>false</gi:mcdata-allow-file-distribution>"));
+    const Directory site = load();
+    EXPECT_EQ(site.service().max_file_availability, 9U);
+    EXPECT_EQ(site.service().max_data_size_fd, unlimited);
+    EXPECT_FALSE(site.service().default_file_availability || site.service().max_data_size_auto_receive);
+    const Group& group = site.group_at(0);
+    EXPECT_FALSE(group.supports_fd || group.allow_file_distribution || group.max_data_size_auto_receive);
+    EXPECT_EQ(group.max_data_size_fd, unlimited);
+}
+
+TEST_F(Site, BothListsNameUsersWhoseFilesMayBeReleased) {
+    write("profiles/a.xml",
+          profile_document(
+              "sip:a@x",
+              "<Common><TxRxControl><TxReleaseList><entry><uri-entry>sip:c@X</uri-entry></entry></"
+              "TxReleaseList></TxRxControl>"
+              "<FileDistribution><FD-Cancel-List-Entry><MCData-ID><uri-entry>sip:b@x</uri-entry></MCData-ID>"
+              "</FD-Cancel-List-Entry></FileDistribution></Common>"));
+    const Directory site = load();
+    EXPECT_EQ(site.profile_in_force("sip:a@x").releasable_users, (Lines{"sip:b@x", "sip:c@x"}));
+    EXPECT_EQ(site.profile_in_force("sip:nobody@x").releasable_users, Lines{});
+}
+
+TEST_F(Site, FilesComeAndGo) {
+    Directory site = load();
+    for (unsigned number = 0; number < 100; ++number) {
+        site.add_file(std::to_string(number), "sip:a@x", number);
+    }
+    site.remove_file("7");
+    EXPECT_EQ(site.file("7"), nullptr);
+    ASSERT_NE(site.file("70"), nullptr);
+    EXPECT_EQ(site.file("70")->size, 70U);
+    EXPECT_EQ(site.file("70")->uploader, "sip:a@x");
 }
 
 }  // namespace
