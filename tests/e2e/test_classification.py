@@ -1,4 +1,4 @@
-"""The eleven classes of 6.3.1.1. Those whose procedure is not built get 501, and no class gets 403."""
+"""The eleven classes of 6.3.1.1. Each is known by its procedure's answer, and no class gets 403."""
 
 import pytest
 
@@ -21,18 +21,19 @@ CLASSES = {
     "SDS, originating": (ORIGINATING_PSI, SDS, GROUP_SDS, 202),
     "SDS, controlling": (CONTROLLING_PSI, SDS, GROUP_SDS, 202),
     "SDS, terminating": (TERMINATING_PSI, SDS, DELIVERY, 200),
-    "discovery request, originating": (ORIGINATING_PSI, FD, [info("msf-disc-req")], 501),
-    "discovery request, controlling": (CONTROLLING_PSI, FD, [info("msf-disc-req")], 501),
-    "discovery response, terminating": (TERMINATING_PSI, FD, [info("msf-disc-res")], 501),
-    "FD, originating": (ORIGINATING_PSI, FD, FILE, 501),
-    "FD, controlling": (CONTROLLING_PSI, FD, FILE, 501),
-    "FD, terminating": (TERMINATING_PSI, FD, FILE, 501),
+    "discovery request, originating": (ORIGINATING_PSI, FD, [info("msf-disc-req")], refusal(142)),
+    "discovery request, controlling":
+        (CONTROLLING_PSI, FD, [info("msf-disc-req", group=uri("none"))], refusal(113)),
+    "discovery response, terminating": (TERMINATING_PSI, FD, [info("msf-disc-res", uri("ben"))], 200),
+    "FD, originating": (ORIGINATING_PSI, FD, FILE, refusal(210)),
+    "FD, controlling": (CONTROLLING_PSI, FD, FILE, refusal(210)),
+    "FD, terminating": (TERMINATING_PSI, FD, FILE, 404),
     "SDS notification, originating": (ORIGINATING_PSI, SDS, SDS_NOTIFICATION, refusal(142)),
     "SDS notification, controlling": (CONTROLLING_PSI, SDS, SDS_NOTIFICATION, refusal(216)),
     "SDS notification, terminating": (TERMINATING_PSI, SDS, SDS_NOTIFICATION, 404),
-    "FD notification, originating": (ORIGINATING_PSI, FD, FD_NOTIFICATION, 501),
-    "FD notification, controlling": (CONTROLLING_PSI, FD, FD_NOTIFICATION, 501),
-    "FD notification, terminating": (TERMINATING_PSI, FD, FD_NOTIFICATION, 501),
+    "FD notification, originating": (ORIGINATING_PSI, FD, FD_NOTIFICATION, refusal(142)),
+    "FD notification, controlling": (CONTROLLING_PSI, FD, FD_NOTIFICATION, refusal(216)),
+    "FD notification, terminating": (TERMINATING_PSI, FD, FD_NOTIFICATION, 404),
 }
 
 

@@ -25,6 +25,10 @@ def _ruleset(actions: str) -> str:
     return f'<cp:ruleset><cp:rule id="all"><cp:actions>{actions}</cp:actions></cp:rule></cp:ruleset>'
 
 
+def _entries(names: Sequence[str]) -> str:
+    return "".join(f"<entry><uri-entry>{escape(uri(name))}</uri-entry></entry>" for name in names)
+
+
 def _user_list(name: str, users: Sequence[str]) -> str:
     entries = "".join(f"<One-to-One-CommunicationListEntry><MCData-ID><uri-entry>{escape(uri(user))}"
                       "</uri-entry></MCData-ID></One-to-One-CommunicationListEntry>" for user in users)
@@ -70,14 +74,14 @@ class Profile:
     max_authorisations: int | None = None
     affiliates_others: bool | None = None
     watches_others: bool | None = None
+    releases: Sequence[str] = ()
     index: int = 1
     enabled: bool = True
     preselected: bool = False
 
     def xml(self, user: str) -> str:
         anyone = _element("allow-one-to-one-communication-from-any-user", self.hears_anyone)
-        implicit = "".join(f"<entry><uri-entry>{escape(uri(group))}</uri-entry></entry>"
-                           for group in self.implicit_groups)
+        implicit = _entries(self.implicit_groups)
         actions = (_element("allow-transmit-data", self.may_transmit)
                    + _element("allow-request-affiliated-groups", self.watches_others)
                    + _element("allow-request-to-affiliate-other-users", self.affiliates_others))
@@ -86,7 +90,10 @@ class Profile:
   {_element("Status", self.enabled)}
   {"<Pre-selected-indication/>" if self.preselected else ""}
   <Common>
-    <TxRxControl>{_element("MaxData1To1", self.max_bytes)}</TxRxControl>
+    <TxRxControl>
+      {_element("MaxData1To1", self.max_bytes)}
+      <TxReleaseList>{_entries(self.releases)}</TxReleaseList>
+    </TxRxControl>
     {_user_list("One-to-One-Communication", self.writes_to)}
   </Common>
   <OnNetwork>
@@ -115,6 +122,9 @@ class Group:
     may_transmit: bool | None = True
     max_bytes: int | None = None
     member_max_bytes: int | None = None
+    allows_fd: bool | None = None
+    max_file_bytes: int | None = None
+    auto_receive_bytes: int | None = None
 
     def xml(self, name: str) -> str:
         limit = _element("gi:mcdata-max-data-in-single-request", self.member_max_bytes)
@@ -130,6 +140,9 @@ class Group:
     {_element("gi:preconfigured-group-use-only", self.preconfigured_only)}
     {_element("gi:mcdata-allow-short-data-service", self.allows_sds)}
     {_element("gi:mcdata-on-network-max-data-size-for-SDS", self.max_bytes)}
+    {_element("gi:mcdata-allow-file-distribution", self.allows_fd)}
+    {_element("gi:mcdata-on-network-max-data-size-for-FD", self.max_file_bytes)}
+    {_element("gi:mcdata-on-network-max-data-size-auto-recv", self.auto_receive_bytes)}
   </list-service>
 </group>
 """
@@ -142,6 +155,8 @@ class Site:
     max_signalling_bytes: int | None = 60000
     max_one_to_one_bytes: int | None = None
     max_authorisations: int | None = None
+    max_file_bytes: int | None = None
+    auto_receive_bytes: int | None = None
     clients: dict[str, list[Client]] = field(default_factory=dict)
     profiles: dict[str, Profile] = field(default_factory=dict)
     further_profiles: list[tuple[str, Profile]] = field(default_factory=list)
@@ -185,6 +200,8 @@ class Site:
   <service-configuration-params domain="example.org"><on-network><tx-and-rx-control>
     {_element("max-data-size-sds-bytes", self.max_one_to_one_bytes)}
     {_element("max-payload-size-sds-cplane-bytes", self.max_signalling_bytes)}
+    {_element("max-data-size-fd-bytes", self.max_file_bytes)}
+    {_element("max-data-size-auto-recv-bytes", self.auto_receive_bytes)}
   </tx-and-rx-control>
   <anyExt>{_element("max-simultaneous-authorizations", self.max_authorisations)}</anyExt>
   </on-network></service-configuration-params>
