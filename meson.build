@@ -54,7 +54,8 @@ layers = [
   ['sip', 'codec'],
   ['classify', 'directory', 'identity', 'store'],
   ['service'],
-  ['control', 'datapath', 'host', 'media'],
+  ['control', 'datapath', 'host'],
+  ['media'],
   ['app', 'client'],
 ]
 below = []

@@ -14,8 +14,8 @@ void read_cores(const ConfigValue& cores, Config& config);
 // Needs [port], sip.trusted and sip.peers.
 sip::Route read_route(const ConfigValue& next_hops, const Config& config);
 void read_mcdata(const ConfigValue& mcdata, Config& config);
-// Needs [port], [state] and [tls].
-void read_files(const ConfigValue& files, Config& config);
+// Needs [port], [cores], [sip], [identity], [state] and [tls]. `home` is the folder of the configuration.
+void read_files(const ConfigValue& root, const std::filesystem::path& home, Config& config);
 void read_remotes(const ConfigValue& remotes, Config& config);
 
 inline constexpr Millis second = 1000;

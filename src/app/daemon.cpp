@@ -20,6 +20,7 @@
 #include "mcdatad/datapath/socket_link.hpp"
 #include "mcdatad/host/kernel_link.hpp"
 #include "mcdatad/host/streams.hpp"
+#include "mcdatad/media/server.hpp"
 #include "mcdatad/store/memory_store.hpp"
 #include "mcdatad/store/sqlite_store.hpp"
 
@@ -53,6 +54,15 @@ std::unique_ptr<store::Store> open_store(const std::filesystem::path& directory,
     return store::open_sqlite_store(directory, counters, warn);
 }
 
+std::unique_ptr<media::Server> open_media(const Config& config, const identity::TokenVerifier& verifier,
+                                          boost::asio::io_context& io) {
+    if (config.media.url.empty()) {
+        return nullptr;
+    }
+    return std::make_unique<media::Server>(config.media, config.streams.tls, verifier, io,
+                                           [&] { datapath::pin_to_cpu(config.media.cpu); });
+}
+
 // The control core. Members are in the order in which they must start.
 class Daemon {
 public:
@@ -61,7 +71,9 @@ public:
           node_(config.service, directory),
           exchange_(static_cast<unsigned>(config.cores.workers.size())),
           store_(open_store(config.state, counters_)),
-          office_({config.control, node_, directory, verifier, *store_, exchange_, wire_, counters_, warn},
+          media_(open_media(config, verifier, io_)),
+          office_({config.control, node_, directory, verifier, *store_, exchange_, wire_, counters_, warn,
+                   media_.get()},
                   Instant::now()) {
         for (const std::string& warning : datapath::preflight(config.port, config.cores)) {
             spdlog::warn("{}", warning);
@@ -75,6 +87,11 @@ public:
             streams_.emplace(io_, config.streams, node_, kernel_ ? kernel_->name() : "", config.port.dscp,
                              exchange_, counters_);
         }
+        if (media_) {
+            media_->start(office_.file_desk(),
+                          kernel_ && config.media.listens_on_port ? kernel_->name() : "");
+            spdlog::info("serving {} from {}", config.media.url, printable(config.media.directory.string()));
+        }
         workers_.emplace(
             config.cores, node_, exchange_,
             [this](Post& post, Counters& counters) { return make_link(post, counters); },
@@ -86,7 +103,8 @@ public:
         for (const Prefix& own : config_.service.sip.addresses) {
             spdlog::info("ready on {}", Endpoint{own.address, config_.service.sip.port}.to_string());
         }
-        while (!stop_at_ || (steady_now() < *stop_at_ && !workers_->have_finished(Order::drain))) {
+        while (!stop_at_ ||
+               (steady_now() < *stop_at_ && !(workers_->have_finished(Order::drain) && transfers_ended()))) {
             step();
         }
         stop();
@@ -95,6 +113,8 @@ public:
     }
 
 private:
+    bool transfers_ended() const { return !media_ || media_->finished(); }
+
     // Workers end last, since the final answers and the streams' closing reach the wire only through them.
     void stop() {
         const auto linger_while = [this](auto waiting) {
@@ -103,6 +123,13 @@ private:
                 step();
             }
         };
+        // First, since a transfer that is cut still has business with the office.
+        if (media_) {
+            media_->stop();
+        }
+        for (const Millis end = steady_now() + longest_handover; steady_now() < end && !transfers_ended();) {
+            step();
+        }
         office_.stop_serving();
         workers_->give(Order::abandon);
         // Every abandoned copy is to be held, however many there are.
@@ -124,9 +151,10 @@ private:
             }
         }
         office_.close();
-        if (!store_->idle()) {
+        if (!store_->idle() || !transfers_ended()) {
             // Its destructor would wait for the disk.
-            spdlog::error("the store has not finished writing; stopping without it");
+            spdlog::error("the {} has not finished writing; stopping without it",
+                          store_->idle() ? "media storage" : "store");
             std::_Exit(EXIT_FAILURE);
         }
     }
@@ -238,11 +266,16 @@ private:
             spdlog::info("draining for up to {} ms; a second signal stops at once", config_.drain);
             stop_at_ = steady_now() + config_.drain;
             workers_->give(Order::drain);
+            if (media_) {
+                media_->drain();
+            }
         }
     }
 
     void print_report() const {
-        std::puts(counter_report(*workers_, counters_, port_ ? &*port_ : nullptr).c_str());
+        std::puts(counter_report(*workers_, counters_, media_ ? &media_->counters() : nullptr,
+                                 port_ ? &*port_ : nullptr)
+                      .c_str());
         std::fflush(stdout);
     }
 
@@ -254,6 +287,7 @@ private:
     Exchange exchange_;
     ControlWire wire_{exchange_, streams_};
     std::unique_ptr<store::Store> store_;
+    std::unique_ptr<media::Server> media_;
     control::Office office_;
     std::optional<datapath::Eal> eal_;
     std::optional<datapath::Port> port_;

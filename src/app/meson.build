@@ -1,4 +1,4 @@
-app_uses = [control_dep, datapath_dep, host_dep, json, spdlog, toml]
+app_uses = [control_dep, datapath_dep, host_dep, media_dep, json, spdlog, toml]
 app_dep = declare_dependency(dependencies: app_uses,
   link_with: static_library('app', dependencies: app_uses, sources: [
     'config.cpp',

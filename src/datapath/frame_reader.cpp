@@ -25,6 +25,13 @@ bool is_discovery(std::string_view icmp) {
     return !icmp.empty() && byte_at(icmp, 0) >= MLD_LISTENER_QUERY && byte_at(icmp, 0) <= ND_REDIRECT;
 }
 
+void pass_to_kernel(std::uint8_t protocol, std::string_view payload, Verdict& verdict) {
+    verdict.kind = Kind::kernel;
+    if (protocol == IPPROTO_TCP && payload.size() >= 4) {
+        verdict.tcp_port = load_be16(payload.data() + 2);
+    }
+}
+
 }  // namespace
 
 Verdict FrameReader::read_frame(std::string_view frame, Verified verified,
@@ -91,7 +98,7 @@ void FrameReader::read_ipv4(std::string_view packet, Verified verified, Verdict&
     verdict.bytes = packet.substr(header_size, total_size - header_size);
     const std::uint16_t fragment = load_be16(packet.data() + 6);
     if (byte_at(packet, 9) != IPPROTO_UDP) {
-        verdict.kind = Kind::kernel;
+        pass_to_kernel(byte_at(packet, 9), (fragment & 0x1fffU) == 0 ? verdict.bytes : "", verdict);
     } else if ((fragment & 0x3fffU) == 0) {
         read_udp(verdict.bytes, verified.udp, verdict);
     } else {
@@ -140,7 +147,7 @@ void FrameReader::read_ipv6(std::string_view packet, Verified verified, Verdict&
             read_udp(verdict.bytes, false, verdict);
         }
     } else {
-        verdict.kind = Kind::kernel;
+        pass_to_kernel(next, rest, verdict);
     }
 }
 

@@ -41,7 +41,8 @@ PortLink::PortLink(Port& port, const Settings& settings, const service::Node& no
       untagged_(mbuf_frame_room(settings) + RTE_PKTMBUF_HEADROOM),
       discovery_{{discovery_frame_rate, kernel_burst}},
       trusted_{{static_cast<double>(settings.kernel_frame_rate), kernel_burst}},
-      strangers_{{stranger_frame_rate, kernel_burst}} {}
+      strangers_{{stranger_frame_rate, kernel_burst}},
+      files_{{static_cast<double>(settings.files_frame_rate), kernel_burst}} {}
 
 Link::Received PortLink::receive(DatagramSink& sink, Millis now) {
     const auto queue = static_cast<std::uint16_t>(post_.self());
@@ -122,11 +123,18 @@ void PortLink::to_kernel(std::string_view frame, const Verdict& verdict, Millis 
         counters_.add(Counter::drop_no_kernel);
         return;
     }
+    const bool is_for_files = settings_.files_port != 0 && verdict.tcp_port == settings_.files_port;
+    if (is_for_files &&
+        !post_.has_room(post_.control(), frame.size() + limits::mailbox_bytes_kept_from_files)) {
+        counters_.add(Counter::drop_file_frame_in);
+        return;
+    }
     Allowance& allowance = verdict.kind == Verdict::Kind::discovery          ? discovery_
+                           : is_for_files                                    ? files_
                            : node_.listens_to(verdict.source.remote.address) ? trusted_
                                                                              : strangers_;
     if (!allowance.limit.admit(allowance.bucket, now)) {
-        counters_.add(Counter::drop_kernel_rate_limit);
+        counters_.add(is_for_files ? Counter::drop_file_frame_in : Counter::drop_kernel_rate_limit);
         return;
     }
     untagged_.clear();
@@ -141,6 +149,8 @@ void PortLink::on_mail(const Mail& mail, DatagramSink& sink, Millis now) {
         on_fragment(reader_.read_packet(mail.bytes, {.ip = true}), sink, now);
     } else if (mail.kind == MailKind::frame_out) {
         output_.forward(mail.bytes);
+    } else if (mail.kind == MailKind::file_frame_out) {
+        output_.forward_file_frame(mail.bytes);
     } else if (mail.kind == MailKind::neighbour) {
         output_.learn(mail.peer.remote.address, mail.bytes);
     }

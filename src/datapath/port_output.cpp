@@ -106,4 +106,15 @@ void PortOutput::forward(std::string_view frame) {
     queue_->end_frame(false);
 }
 
+void PortOutput::forward_file_frame(std::string_view frame) {
+    if (queue_->backlog() >= TransmitQueue::burst) {
+        queue_->flush();
+    }
+    if (queue_->backlog() >= TransmitQueue::burst) {
+        counters_.add(Counter::drop_file_frame_out);
+    } else {
+        forward(frame);
+    }
+}
+
 }  // namespace mcdatad::datapath

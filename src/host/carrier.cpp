@@ -4,7 +4,7 @@
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
-#include "descriptor.hpp"
+#include "mcdatad/host/descriptor.hpp"
 
 namespace mcdatad::host {
 

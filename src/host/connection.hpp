@@ -7,9 +7,9 @@
 #include "mcdatad/base/counters.hpp"
 #include "mcdatad/base/limits.hpp"
 #include "mcdatad/host/stream_socket.hpp"
+#include "mcdatad/host/wakeup.hpp"
 #include "mcdatad/host/write_queue.hpp"
 #include "mcdatad/sip/stream_framer.hpp"
-#include "wakeup.hpp"
 
 namespace mcdatad::host {
 

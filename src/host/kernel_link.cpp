@@ -1,5 +1,6 @@
 #include "mcdatad/host/kernel_link.hpp"
 
+#include <net/ethernet.h>
 #include <spdlog/spdlog.h>
 
 #include <boost/asio/io_context.hpp>
@@ -7,6 +8,7 @@
 #include <boost/asio/steady_timer.hpp>
 #include <utility>
 
+#include "mcdatad/base/limits.hpp"
 #include "mcdatad/base/text.hpp"
 #include "neighbour_resolver.hpp"
 #include "tap_device.hpp"
@@ -19,6 +21,21 @@ namespace asio = boost::asio;
 constexpr unsigned frames_per_turn = 64;
 // A mailbox cannot signal that it has room again.
 constexpr std::chrono::milliseconds full_box_pause{1};
+
+// The source port of a TCP segment, or 0. Our kernel adds no extension header to one, and never fragments it.
+std::uint16_t tcp_source_port(std::string_view frame) {
+    const auto byte = [frame](std::size_t at) -> unsigned {
+        return at < frame.size() ? static_cast<std::uint8_t>(frame[at]) : 0;
+    };
+    const auto word = [&](std::size_t at) {
+        return static_cast<std::uint16_t>(byte(at) << 8U | byte(at + 1));
+    };
+    constexpr std::size_t ip = ETHER_HDR_LEN;
+    if (word(ip - 2) == ETHERTYPE_IP && byte(ip + 9) == IPPROTO_TCP) {
+        return word(ip + 4 * (byte(ip) & 15U));
+    }
+    return word(ip - 2) == ETHERTYPE_IPV6 && byte(ip + 6) == IPPROTO_TCP ? word(ip + 40) : 0;
+}
 
 // Waits on a descriptor that something else owns.
 struct Watch : asio::posix::stream_descriptor {
@@ -35,6 +52,7 @@ struct KernelLink::State {
           resolver(tap.index(), exchange, control_counters),
           out(exchange.box(exchange.control(), 0)),
           counters(control_counters),
+          files_port(settings.files_port),
           tap_watch(io, tap.fd()),
           event_watch(io, resolver.event_fd()),
           tap_timer(io),
@@ -69,6 +87,10 @@ struct KernelLink::State {
             if (unposted.empty()) {
                 break;
             }
+            if (files_port != 0 && tcp_source_port(unposted) == files_port) {
+                post_file_frame(std::exchange(unposted, {}));
+                continue;
+            }
             if (!out.post({MailKind::frame_out, {}, unposted})) {
                 after(tap_timer, full_box_pause, &State::read_tap);
                 return;
@@ -77,6 +99,13 @@ struct KernelLink::State {
             unposted = {};
         }
         tap_watch.async_wait(Watch::wait_read, then(&State::read_tap));
+    }
+
+    // It cannot wait for room, since ARP and SIP would wait behind it in the TAP. The loss slows its sender.
+    void post_file_frame(std::string_view frame) {
+        const bool posted = out.has_room(frame.size() + limits::mailbox_bytes_kept_from_files) &&
+                            out.post({MailKind::file_frame_out, {}, frame});
+        counters.add(posted ? Counter::frames_from_kernel : Counter::drop_file_frame_out);
     }
 
     void read_events() {
@@ -106,6 +135,7 @@ struct KernelLink::State {
     NeighbourResolver resolver;
     Mailbox& out;
     Counters& counters;
+    std::uint16_t files_port;
     Watch tap_watch;
     Watch event_watch;
     asio::steady_timer tap_timer;

@@ -4,6 +4,7 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -14,8 +15,6 @@
 namespace mcdatad::host {
 namespace {
 
-// A peer that has vanished is given up well inside the default timer F, so that copies can go elsewhere.
-constexpr int silence_limit_ms = 20'000;
 constexpr int first_probe_seconds = 10;
 constexpr int probe_interval_seconds = 2;
 
@@ -40,7 +39,8 @@ bool prepare(int descriptor, const Endpoint& local, const SocketOptions& options
            set_option(descriptor, SOL_SOCKET, SO_KEEPALIVE, 1) &&
            set_option(descriptor, IPPROTO_TCP, TCP_KEEPIDLE, first_probe_seconds) &&
            set_option(descriptor, IPPROTO_TCP, TCP_KEEPINTVL, probe_interval_seconds) &&
-           set_option(descriptor, IPPROTO_TCP, TCP_USER_TIMEOUT, silence_limit_ms) &&
+           set_option(descriptor, IPPROTO_TCP, TCP_USER_TIMEOUT, options.silence_limit_ms) &&
+           set_option(descriptor, IPPROTO_TCP, TCP_NOTSENT_LOWAT, options.unsent_bytes) &&
            set_option(descriptor, v4 ? IPPROTO_IP : IPPROTO_IPV6, v4 ? IP_TOS : IPV6_TCLASS,
                       int{options.dscp} << 2U) &&
            (options.interface.empty() ||
@@ -159,6 +159,16 @@ void StreamSocket::end_output() {
         ERR_clear_error();
     }
     shutdown(descriptor_, SHUT_WR);
+}
+
+void StreamSocket::reset_on_close() const {
+    const linger at_once{1, 0};
+    setsockopt(descriptor_, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+}
+
+std::size_t StreamSocket::unacknowledged() const {
+    int bytes = 0;
+    return ioctl(descriptor_, TIOCOUTQ, &bytes) == 0 ? static_cast<std::size_t>(bytes) : 0;
 }
 
 StreamSocket::Result StreamSocket::plain_result(long size, Status if_blocked) {

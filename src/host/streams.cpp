@@ -37,8 +37,9 @@ void allow_descriptors(rlim_t wanted) {
     }
     limit.rlim_cur = std::min(wanted, limit.rlim_max);
     if (setrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur < wanted) {
-        spdlog::warn("sip.max_connections may need {} open files, but the hard limit is {}", wanted,
-                     limit.rlim_max);
+        spdlog::warn(
+            "sip.max_connections and files.max_connections may need {} open files, but the hard limit is {}",
+            wanted, limit.rlim_max);
     }
 }
 
@@ -67,7 +68,8 @@ public:
           destinations_(sip_.routes, settings.max_connections, exchange),
           ticker_(io, [this] { tick(); }),
           mail_retry_(io, [this] { retry_mail(); }) {
-        allow_descriptors(rlim_t{2} * settings.max_connections + other_descriptors);
+        allow_descriptors(rlim_t{2} * settings.max_connections + settings.file_descriptors +
+                          other_descriptors);
         if (uses_tls(settings.tls, sip_.routes)) {
             tls_.emplace(settings.tls);
         }

@@ -6,7 +6,7 @@
 #include <system_error>
 #include <vector>
 
-#include "descriptor.hpp"
+#include "mcdatad/host/descriptor.hpp"
 #include "mcdatad/host/settings.hpp"
 
 namespace mcdatad::host {

@@ -1,4 +1,4 @@
-#include "wakeup.hpp"
+#include "mcdatad/host/wakeup.hpp"
 
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/posix/stream_descriptor.hpp>

@@ -9,6 +9,7 @@
 #include "mcdatad/directory/remote_function.hpp"
 #include "mcdatad/host/settings.hpp"
 #include "mcdatad/identity/token_verifier.hpp"
+#include "mcdatad/media/settings.hpp"
 #include "mcdatad/service/settings.hpp"
 
 namespace mcdatad::app {
@@ -21,6 +22,7 @@ struct Config {
     service::Settings service;
     control::Settings control;
     identity::Settings identity;
+    media::Settings media;
     std::filesystem::path state;  // empty to keep everything in memory
     std::filesystem::path site;
     std::vector<directory::RemoteFunction> remotes;

@@ -24,5 +24,7 @@ inline constexpr std::size_t hops_per_route = 8;
 inline constexpr std::size_t remote_functions = 24;
 inline constexpr std::size_t neighbours = 1024;
 inline constexpr std::size_t mailbox_bytes = std::size_t{1} << 20U;  // each way between two cores
+// Frames of file transfers leave this much of a mailbox free, which is more than any other mail asks for.
+inline constexpr std::size_t mailbox_bytes_kept_from_files = mailbox_bytes * 3 / 4;
 
 }  // namespace mcdatad::limits

@@ -28,6 +28,7 @@ enum class MailKind : std::uint8_t {
     consulted,  // to a worker: a service::Correlation, perhaps of no kind, and the report from `peer` that
                 // needed it
     queued_request,  // to a worker: a serial number, and the FD request that waited under it
+    file_frame_out,  // a frame_out of a file transfer, which gives way to SIP
 };
 
 struct Mail {

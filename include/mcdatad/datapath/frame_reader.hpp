@@ -33,6 +33,8 @@ struct Verdict {
     std::uint32_t id = 0;
     std::uint32_t offset = 0;
     bool more = false;
+
+    std::uint16_t tcp_port = 0;  // for `kernel`: the destination port, if it is a TCP segment
 };
 
 // Checks received frames against RFC 791, 768, 1122 and 8200, and sorts out what the fast path owns.

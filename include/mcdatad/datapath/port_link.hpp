@@ -51,10 +51,12 @@ private:
     Reassembler reassembler_;
     PortOutput output_;
     Scratch untagged_;
-    // Three allowances, so that a flood from strangers can starve neither ARP nor the SIP core's streams.
+    // Separate allowances, so that file transfers or a flood from strangers can starve neither ARP nor the
+    // SIP core's streams.
     Allowance discovery_;
     Allowance trusted_;
     Allowance strangers_;
+    Allowance files_;
     std::uint64_t sent_at_last_tick_ = 0;
 };
 

@@ -25,6 +25,8 @@ public:
 
     // A finished frame from another core.
     void forward(std::string_view frame);
+    // Drops the frame if the port is behind, so that SIP requests never wait for a download.
+    void forward_file_frame(std::string_view frame);
     void learn(const IpAddress& address, std::string_view mac) { neighbours_.learn(address, mac); }
     // Null for a worker without a queue.
     TransmitQueue* queue() { return queue_ ? &*queue_ : nullptr; }

@@ -14,6 +14,7 @@ namespace mcdatad::host {
 struct TapSettings {
     std::string name = "mcdatad%d";   // the kernel replaces %d with the first free number
     std::vector<IpAddress> gateways;  // at most one for each family
+    std::uint16_t files_port = 0;     // the TCP port whose frames give way to all others; 0 for none
 };
 
 struct TlsSettings {
@@ -31,6 +32,7 @@ struct StreamSettings {
     Millis message_timeout = 10000;       // for a handshake, or from a message's first byte to its last
     Millis idle_timeout = 600000;         // for an accepted connection that carries nothing
     Millis keepalive_interval = 30000;    // on connections that we opened
+    std::uint32_t file_descriptors = 0;   // what file transfers need of the process's limit
 };
 
 }  // namespace mcdatad::host

@@ -13,6 +13,10 @@ namespace mcdatad::host {
 struct SocketOptions {
     std::string interface;  // empty for any
     std::uint8_t dscp = 0;
+    // When a peer that has vanished is given up; 0 leaves it to the kernel. The default is well inside the
+    // default timer F, so that copies can go elsewhere.
+    int silence_limit_ms = 20'000;
+    int unsent_bytes = 0;  // the most that the kernel takes ahead of sending; 0 leaves it to the kernel
 };
 
 class StreamSocket {
@@ -42,6 +46,10 @@ public:
     Result write(std::string_view bytes);
     // Says that nothing more will be written.
     void end_output();
+    // Has the close discard what is unsent, and reset the connection.
+    void reset_on_close() const;
+    // The bytes that the kernel has taken and the peer has not.
+    std::size_t unacknowledged() const;
 
     int descriptor() const { return descriptor_; }
     Endpoint local() const;

@@ -9,4 +9,5 @@ waiting   polling with a deadline       shipped  the configuration files in the 
 topology  IPv6, routers and a trunk     traffic  many messages, and who got them
 tokens    an identity server            publish  log-on, affiliation and subscription requests
 reports   disposition notifications     live     a bench whose users come and go
+http      a media storage function and curl
 """

@@ -1,0 +1,231 @@
+#include "mcdatad/media/server.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include <atomic>
+#include <list>
+
+#include "mcdatad/base/text.hpp"
+#include "session.hpp"
+
+namespace mcdatad::media {
+namespace {
+
+constexpr unsigned accepts_per_turn = 16;
+constexpr std::chrono::milliseconds accept_pause{100};
+// Little enough that a file whose last byte the kernel has taken has all but arrived.
+constexpr int unsent_bytes = 256 << 10;
+
+// Clients show a token, and no certificate.
+host::TlsSettings without_client_certificates(host::TlsSettings tls) {
+    tls.client_certificates = host::TlsSettings::ClientCertificates::none;
+    return tls;
+}
+
+// An IPv6 host can use any address of its /64.
+IpAddress source_of(const IpAddress& address) {
+    auto bytes = address.mapped();
+    if (!address.is_v4()) {
+        std::fill(bytes.begin() + 8, bytes.end(), 0);
+    }
+    return IpAddress::from_v6(bytes.data());
+}
+
+}  // namespace
+
+void Commons::complain(Counter counter, std::string_view cause) {
+    static const RateLimit log_limit(2, 10'000);
+    counters.add(counter);
+    if (log_limit.admit(complaints, steady_now())) {
+        spdlog::warn("media storage: {}", printable(cause));
+    } else {
+        counters.add(Counter::drop_log_event);
+    }
+}
+
+// The public functions are for the control thread, and the private ones for the HTTP thread.
+class Server::State {
+public:
+    State(const Settings& settings, const host::TlsSettings& tls, const identity::TokenVerifier& verifier,
+          boost::asio::io_context& control, const std::function<void()>& pin)
+        : commons(settings, verifier, control, pin),
+          tls_(without_client_certificates(tls)),
+          ticker_(commons.http.io(), [this] { tick(); }) {}
+
+    // The jobs refer to the sessions, so the threads end first.
+    ~State() {
+        commons.http.abort();
+        commons.reading.abort();
+        commons.writing.abort();
+        commons.erasing.finish();
+    }
+
+    void start(service::FileDesk& desk, const host::SocketOptions& options) {
+        commons.desk = &desk;
+        for (const Endpoint& endpoint : commons.settings.listen) {
+            listeners_.emplace_back(*this, endpoint, options);
+        }
+        post_to(commons.http.io(), [this] {
+            for (Listener& listener : listeners_) {
+                accept(listener);
+            }
+        });
+    }
+
+    void wind_down(bool cuts_transfers) {
+        post_to(commons.http.io(), [this, cuts_transfers] {
+            commons.draining = true;
+            listeners_.clear();
+            for (Client& client : clients_) {
+                Channel& channel = client.session.channel();
+                if (channel.phase() < Channel::Phase::transfer) {
+                    channel.cut(std::nullopt);
+                } else if (cuts_transfers) {
+                    channel.cut(channel.phase() == Channel::Phase::transfer
+                                    ? std::optional(Counter::http_stopped)
+                                    : std::nullopt);
+                }
+            }
+            finished = clients_.empty();
+        });
+    }
+
+    // A permit that the desk gave earlier reaches its session first, so no download escapes the cut.
+    void erase(const std::string& name, bool withdrawn) {
+        if (withdrawn) {
+            post_to(commons.http.io(), [this, name] { cut_downloads(name); });
+        }
+        post_to(commons.erasing.io(), [this, name] {
+            try {
+                commons.folder.remove(name);
+            } catch (const std::exception& error) {
+                post_to(commons.http.io(), [this, cause = name + ": " + error.what()] {
+                    commons.complain(Counter::http_disk_errors, cause);
+                });
+            }
+        });
+    }
+
+    Commons commons;
+    std::atomic<bool> finished = false;
+
+private:
+    struct Listener {
+        Listener(State& state, const Endpoint& endpoint, const host::SocketOptions& options)
+            : socket(endpoint, options),
+              wakeup(
+                  state.commons.http.io(), [this, &state] { state.accept(*this); }, socket.descriptor()) {}
+
+        host::StreamListener socket;
+        host::Wakeup wakeup;
+    };
+    struct Client {
+        Client(Commons& shared, std::unique_ptr<host::StreamSocket> socket)
+            : source(source_of(socket->remote().address)), session(shared, std::move(socket)) {}
+
+        IpAddress source;
+        Session session;
+        std::optional<Task> task;
+    };
+    using Clients = std::list<Client>;
+
+    void accept(Listener& listener) try {
+        for (unsigned count = 0; count < accepts_per_turn; ++count) {
+            auto socket = listener.socket.accept();
+            if (!socket) {
+                listener.wakeup.when_readable();
+                return;
+            }
+            admit(std::move(socket));
+        }
+        listener.wakeup.soon();
+    } catch (const std::exception& error) {
+        commons.complain(Counter::http_accept_errors, error.what());
+        listener.wakeup.after(accept_pause);
+    }
+
+    void admit(std::unique_ptr<host::StreamSocket> socket) {
+        const Settings& settings = commons.settings;
+        if (clients_.size() >= settings.max_connections ||
+            std::ranges::count(clients_, source_of(socket->remote().address), &Client::source) >=
+                settings.max_connections_per_source) {
+            commons.counters.add(Counter::http_over_limit);
+            return;
+        }
+        const auto client = clients_.emplace(clients_.end(), commons, std::move(socket));
+        commons.counters.add(Counter::http_accepted);
+        commons.counters.set(Counter::http_open, clients_.size());
+        ticker_.after(std::chrono::milliseconds(Channel::tick_interval));
+        client->task.emplace(serve(client));
+    }
+
+    Task serve(Clients::iterator client) {
+        co_await client->session.run(tls_);
+        // Later, since this coroutine is part of it.
+        post_to(commons.http.io(), [this, client] {
+            clients_.erase(client);
+            commons.counters.set(Counter::http_open, clients_.size());
+            finished = commons.draining && clients_.empty();
+        });
+    }
+
+    void tick() {
+        for (Client& client : clients_) {
+            client.session.channel().tick();
+        }
+        if (!clients_.empty()) {
+            ticker_.after(std::chrono::milliseconds(Channel::tick_interval));
+        }
+    }
+
+    void cut_downloads(const std::string& name) {
+        for (Client& client : clients_) {
+            if (client.session.is_downloading(name)) {
+                client.session.channel().cut(Counter::http_withdrawn);
+            }
+        }
+    }
+
+    host::TlsContext tls_;
+    host::Wakeup ticker_;
+    std::list<Listener> listeners_;
+    Clients clients_;
+};
+
+Server::Server(const Settings& settings, const host::TlsSettings& tls,
+               const identity::TokenVerifier& verifier, boost::asio::io_context& control,
+               const std::function<void()>& pin)
+    : state_(std::make_unique<State>(settings, tls, verifier, control, pin)) {}
+
+Server::~Server() = default;
+
+void Server::start(service::FileDesk& desk, const std::string& interface) {
+    // No DSCP, since port.dscp is for signalling. How long a client may be silent is up to files.timeout.
+    state_->start(desk, {.interface = interface, .silence_limit_ms = 0, .unsent_bytes = unsent_bytes});
+}
+
+void Server::drain() {
+    state_->wind_down(false);
+}
+
+void Server::stop() {
+    state_->wind_down(true);
+}
+
+bool Server::finished() const {
+    return state_->finished;
+}
+
+const Counters& Server::counters() const {
+    return state_->commons.counters;
+}
+
+std::map<std::string, std::uint64_t> Server::list() {
+    return state_->commons.folder.list();
+}
+
+void Server::erase(const std::string& name, bool withdrawn) {
+    state_->erase(name, withdrawn);
+}
+
+}  // namespace mcdatad::media
