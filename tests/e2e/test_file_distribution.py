@@ -82,7 +82,7 @@ class FileBench(Live):
     def distribute(self, url="", **address):
         """To the crew, or to ben with group=""."""
         sent = Fd(url or self.upload(), **{"group": "crew"} | address)
-        recipients = ["ben", "cara"] if sent.group else [sent.target]
+        recipients = recipients_of(sent)
         self.submit(sent.request(), copies=len(recipients)).assert_delivered(*recipients)
         return sent
 
@@ -111,8 +111,12 @@ def by_identity(*expected):
     return sorted((*identities(user), body) for user, body in expected)
 
 
+def recipients_of(sent):
+    return ["ben", "cara"] if sent.group else [sent.target]
+
+
 def to_recipients(sent, fate):
-    return [(user, sent.network_notification(fate)) for user in (["ben", "cara"] if sent.group else ["ben"])]
+    return [(user, sent.network_notification(fate)) for user in recipients_of(sent)]
 
 
 def assert_is_of_the_fd_service(message):
@@ -179,7 +183,7 @@ def test_upload_policy(loopback):
 def test_a_file_reaches_its_recipients_and_nobody_else(files, group):
     sent = Fd(files.upload(), group=group, tail=metadata(USUAL))
     assert files.downloads(sent.url, "ben") == [403]
-    recipients = ["ben", "cara"] if group else ["ben"]
+    recipients = recipients_of(sent)
     request = fd_message("anna", *sent.address(), Part(SIGNALLING, sent.signalling()), payload(b"stowaway"))
 
     copies = files.exchange(request, *((user, sent.signalling()) for user in recipients))
@@ -275,7 +279,7 @@ def test_a_small_file_becomes_a_mandatory_download(files, group, threshold):
             (large, metadata(1), b"", b"")]:
         sent = Fd(url, group=group, tail=tail)
         files.exchange(sent.request(sent.signalling(given)),
-                       *((user, sent.signalling(expected)) for user in (["ben", "cara"] if group else ["ben"])))
+                       *((user, sent.signalling(expected)) for user in recipients_of(sent)))
 
 
 @to_group_and_user
@@ -427,7 +431,8 @@ def test_a_distribution_outlasts_a_crash_and_its_reports_are_aggregated(loopback
     assert files.downloads(deferred.url, "ben") == [200]
     files.assert_deferred("ben", deferred)
     files.exchange(sent.report("ben", fd.REJECTED, tail=sender_element("ben")))
-    (aggregate,) = files.submit(sent.report("cara", fd.REJECTED, tail=sender_element("cara")), copies=1).copies
+    last = sent.report("cara", fd.REJECTED, tail=sender_element("cara"))
+    (aggregate,) = files.submit(last, copies=1).copies
     assert aggregate.uri == Client("anna").identity
     assert aggregate.all_parts(SIGNALLING) == [sent.notification(fd.REJECTED, sender_element(user))
                                                for user in ("ben", "cara")]

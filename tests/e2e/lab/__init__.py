@@ -10,4 +10,5 @@ topology  IPv6, routers and a trunk     traffic  many messages, and who got them
 tokens    an identity server            publish  log-on, affiliation and subscription requests
 reports   disposition notifications     live     a bench whose users come and go
 http      a media storage function and curl
+fd        the requests of file distribution
 """
