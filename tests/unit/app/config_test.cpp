@@ -30,6 +30,11 @@ const Changes minimal{
 };
 const Changes::value_type dual_stack{"port.addresses", R"(["192.0.2.1/24", "2001:db8::1/64"])"};
 
+Changes with_tls(Changes changes) {
+    changes.insert({{"tls.certificate", "'cert.pem'"}, {"tls.key", "'key.pem'"}});
+    return changes;
+}
+
 class ConfigTest : public testing::Test {
 protected:
     void SetUp() override {
@@ -156,6 +161,13 @@ TEST_F(ConfigTest, EachNumberReachesItsSettingAndKeepsToItsRange) {
         {"hold.copies", SETTING(control.hold.copies), 1'000'000, 0, 100'000'000},
         {"hold.copies_per_user", SETTING(control.hold.copies_per_user), 1000, 0, 10'000},
         {"hold.bytes", SETTING(control.hold.bytes), 1 << 28, 0, tebibyte},
+        {"timers.tdc3", SETTING(control.files.tdc3), 15'000, 0, day, true},
+        {"cores.files", SETTING(media.cpu), 0, 0, 1023},
+        {"files.timeout", SETTING(media.timeout), 30'000, 100, 3'600'000, true},
+        {"files.min_rate", SETTING(media.min_rate), 1024, 0, 1'000'000'000},
+        {"files.max_connections", SETTING(media.max_connections), 256, 1, 16384},
+        {"files.max_connections_per_source", SETTING(media.max_connections_per_source), 64, 1, 16384},
+        {"files.frame_rate", SETTING(port.files_frame_rate), 500'000, 1, 100'000'000},
     };
 #undef SETTING
     for (const Case& c : cases) {
@@ -329,6 +341,59 @@ TEST_F(ConfigTest, ReadsRemoteFunctions) {
     EXPECT_EQ(config.service.sip.routes.at(1).at(1).endpoint.port, 5080);
 }
 
+TEST_F(ConfigTest, TheFilesUrlGivesThePathAndWhereToListen) {
+    const auto endpoints = [](const Config& config) {
+        Strings texts;
+        for (const Endpoint& endpoint : config.media.listen) {
+            texts.push_back(endpoint.to_string());
+        }
+        return texts;
+    };
+    Config config = read(with_tls({dual_stack, {"files.url", "'https://[2001:db8::1]:8443/a/b/'"}}));
+    EXPECT_EQ(config.service.files_url, "https://[2001:db8::1]:8443/a/b");
+    EXPECT_EQ(config.media.path, "/a/b");
+    EXPECT_EQ(endpoints(config), (Strings{"192.0.2.1:8443", "[2001:db8::1]:8443"}));
+    EXPECT_EQ(config.media.directory, folder / "files");
+    EXPECT_TRUE(config.media.listens_on_port);
+    EXPECT_EQ(config.port.files_port, 8443);
+    EXPECT_EQ(config.tap.files_port, 8443);
+
+    config = read(with_tls(
+        {{"files.url", "'https://example.org'"}, {"state.directory", "'s'"}, {"cores.control", "3"}}));
+    EXPECT_EQ(config.media.path, "");
+    EXPECT_EQ(endpoints(config), Strings{"192.0.2.1:443"});
+    EXPECT_EQ(config.media.directory, folder / "s/files");
+    EXPECT_EQ(config.media.cpu, 3U);
+
+    config = read(with_tls(
+        {{"files.url", "'https://example.org'"}, {"files.listen", "'127.0.0.1:81'"}, {"port.tap", "false"}}));
+    EXPECT_EQ(endpoints(config), Strings{"127.0.0.1:81"});
+    EXPECT_FALSE(config.media.listens_on_port);
+}
+
+TEST_F(ConfigTest, RefusesStorageThatCouldNotBeServed) {
+    const Changes::value_type url{"files.url", "'https://h/f'"};
+    std::vector<std::pair<Changes, std::string>> cases{
+        {{url}, "needs tls.certificate"},
+        {{{"files.directory", "'f'"}}, "files.url"},
+        {with_tls({{"files.url", "'https://h:5061/f'"}}), "a port other than"},
+        {with_tls({url, {"files.listen", "'8443'"}}), "an address and a port"},
+        {with_tls({url, {"port.tap", "false"}}), "port.tap is off"},
+        {with_tls({url, {"files.directory", "'s/'"}, {"state.directory", "'s'"}}),
+         "other than state.directory"},
+        {with_tls({url, {"files.directory", "'key.pem'"}}), "is not a folder"},
+    };
+    for (const char* bad :
+         {"'http://h/f'", "'https:///f'", "'https://h:0/f'", "'https://h:65536'", "'https://h:'",
+          "'https://u@h/f'", "'https://h/f?q'", "'https://h/a b'", "'https://h/f/..'", "'https://h//f'"}) {
+        cases.emplace_back(with_tls({{"files.url", bad}}), "a URL such as");
+    }
+    for (const auto& [changes, cause] : cases) {
+        const std::string error = error_of(text_with(changes));
+        EXPECT_NE(error.find(cause), std::string::npos) << text_with(changes) << error;
+    }
+}
+
 TEST_F(ConfigTest, WarnsOnceOfEachOddity) {
     const Changes::value_type neighbour{"port.neighbours",
                                         "[{address='192.0.2.2', mac='02:00:00:00:00:02'}]"};
@@ -342,9 +407,9 @@ TEST_F(ConfigTest, WarnsOnceOfEachOddity) {
         {{{"state", "{}"}}, "1: state: has no directory"},
         {{{"identity.issuer", "'x'"}}, "1: identity: needs both issuer and keys"},
         {{{"identity.keys", "['cert.pem']"}}, "1: identity: needs both issuer and keys"},
-        {{{"files.url", "'https://192.0.2.1/files'"}}, "1: files: has no effect"},
+        {with_tls({{"files.url", "'https://192.0.2.1/files'"}}), "1: files.url: without [identity]"},
+        {{{"cores.files", "1"}}, "1: cores.files: CPU 1 has a worker"},
         {{{"admin.socket", "'s'"}, {"admin.listen", "'127.0.0.1:9560'"}}, "1: admin: has no effect"},
-        {{{"timers.tdc3", "'15s'"}}, "1: timers.tdc3: has no effect"},
     };
     for (const auto& [changes, start] : cases) {
         read(changes);
@@ -352,7 +417,7 @@ TEST_F(ConfigTest, WarnsOnceOfEachOddity) {
         EXPECT_EQ(warnings[0].substr(0, start.size()), start);
     }
     for (const Changes& quiet : std::vector<Changes>{
-             {{"timers.tdp1", "'60s'"}, {"timers.tdc1", "'5s'"}},
+             {{"timers.tdp1", "'60s'"}, {"timers.tdc1", "'5s'"}, {"timers.tdc3", "'15s'"}},
              {{"sip.trusted", "[]"}, {"sip.peers", "['192.0.2.0/24']"}},
              {neighbour, {"port.tap", "false"}},
              {{"port.device", "'kernel'"}, {"port.tap", "false"}, {"sip.next_hops", "['sips:192.0.2.2']"}}}) {
