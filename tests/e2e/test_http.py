@@ -19,8 +19,8 @@ from lab import sip, tokens
 from lab.bench import LoopbackLab
 from lab.daemon import program
 from lab.http import PORT, URL, Reply, Storage, upload_info
-from lab.mcdata import INFO, group_sds
-from lab.site import crew_site
+from lab.mcdata import INFO, SIGNALLING, group_sds, info, message, payload, resource_list
+from lab.site import FD, crew_site
 from lab.streams import connect
 from lab.waiting import PATIENCE, wait_for
 
@@ -28,11 +28,12 @@ MEBIBYTE = 1 << 20
 CONTENT = random.Random(1).randbytes(300_000)
 UNKNOWN = "0123456789abcdef" * 2
 QUOTA = 64 * MEBIBYTE
+FILE_URL = 4
 CLOSING = b"\r\n--edge--\r\n"
 
 
-def start(lab, url=URL, tables=None, **files):
-    storage = Storage(lab, url)
+def start(lab, tables=None, **files):
+    storage = Storage(lab)
     state = {"directory": str(lab.folder / "state")}
     return storage, lab.start_bench(crew_site(), state=state, **storage.tables(**files), **tables or {})
 
@@ -46,6 +47,7 @@ def shared(private_namespaces, tmp_path_factory):
 
 @pytest.fixture
 def storage(shared):
+    shared[1].wait_for_levels(http_open=0)
     shared[1].start_counting()
     return shared[0]
 
@@ -183,7 +185,7 @@ def test_only_a_good_token_of_the_right_user_will_do(storage, daemon, stored):
 def test_no_other_path_or_method_is_served(storage, stored):
     name = stored[-32:]
     stream = storage.connect()
-    for target in ("/", "/files/" + UNKNOWN, "/files/../state/state.db", f"/files/../files/{name}", f"/{name}",
+    for target in ("/", f"/files/{UNKNOWN}", "/files/../mcdatad.toml", f"/files/../files/{name}", f"/{name}",
                    f"/files/%2e%2e/{name}", f"/files//{name}", f"/files/{name}/", f"/files/{name}.part",
                    f"/files/{name.upper()}", f"/files{name}", f"/files/{name}?x", "*"):
         stream.send(head("GET", target))
@@ -263,7 +265,7 @@ def test_a_broken_upload_leaves_nothing(storage, daemon):
 
 
 def test_slow_clients_are_cut(loopback):
-    storage, bench = start(loopback, timeout="500ms", min_rate=100_000)
+    storage, bench = start(loopback, timeout="1s", min_rate=100_000)
     url = storage.upload("anna", sparse(loopback.folder / "large", 16 * MEBIBYTE)).location
     no_handshake = connect(loopback, port=PORT)
     silent, half_a_head = storage.connect(), storage.connect()
@@ -347,12 +349,12 @@ def test_a_stopping_daemon_lets_transfers_finish_until_it_must_cut_them(loopback
     assert reply.headers["connection"] == "close"
     bench.daemon.process.send_signal(signal.SIGTERM)
     last = bench.daemon.wait_for_exit()
-    assert [last[name] for name in ("http_stopped", "uploads_abandoned", "files", "http_open")] == [2, 1, 2, 0]
+    assert last.items() >= {"http_stopped": 2, "uploads_abandoned": 1, "files": 2, "http_open": 0}.items()
     assert storage.names() == sorted([url[-32:], reply.location[-32:]])
 
 
 def test_an_expired_file_can_still_be_read_to_its_end(loopback):
-    storage, bench = start(loopback, undistributed="1s")
+    storage, bench = start(loopback, undistributed="2s")
     large = sparse(loopback.folder / "large", 16 * MEBIBYTE)
     stream = storage.connect()
     body = opening() + large.read_bytes() + CLOSING
@@ -362,6 +364,25 @@ def test_an_expired_file_can_still_be_read_to_its_end(loopback):
     wait_for(lambda: storage.names() == [], "the file to go")
     assert stream.rest() == large.read_bytes()
     stream.close()
+
+
+def test_a_release_cuts_a_download(loopback):
+    storage, bench = start(loopback)
+    url = storage.upload("anna", sparse(loopback.folder / "large", 16 * MEBIBYTE)).location
+    ids, link = os.urandom(32), payload(url.encode(), content_type=FILE_URL).content[2:]
+
+    def send(signalling):
+        parts = [info("one-to-one-fd"), resource_list("ben"), sip.Part(SIGNALLING, signalling)]
+        assert bench.submit(message("anna", parts, service=FD)).response.status == 202
+
+    send(b"\x02" + bytes(5) + ids + link)
+    stream = storage.connect()
+    stream.send(head("GET", url))
+    assert read_reply(stream, has_body=False).status == 200
+    send(b"\x0d" + ids + b"\x01" + link)
+    bench.daemon.expect(http_withdrawn=1, downloads=0)
+    assert len(stream.rest()) < 16 * MEBIBYTE
+    wait_for(lambda: storage.names() == [], "the file to go")
 
 
 def memory(daemon, field):
@@ -397,9 +418,10 @@ def test_the_threads_yield_to_the_control_thread(daemon):
                for task in Path(f"/proc/{daemon.process.pid}/task").iterdir()}
     ours = [thread for thread, name in threads.items() if name.startswith("files-")]
     control = daemon.process.pid
+    niceness = min(19, os.getpriority(os.PRIO_PROCESS, control) + 10)
     assert ours
     for thread in ours:
-        assert os.getpriority(os.PRIO_PROCESS, thread) == min(19, os.getpriority(os.PRIO_PROCESS, control) + 10)
+        assert os.getpriority(os.PRIO_PROCESS, thread) == niceness
         assert os.sched_getaffinity(thread) == os.sched_getaffinity(control)
 
 

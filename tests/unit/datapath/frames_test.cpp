@@ -148,6 +148,19 @@ TEST_F(Reassembly, AnotherProtocolWithTheSameIdIsTheKernels) {
     EXPECT_EQ(reader.read_frame(icmp, {.ip = true}).kind, Kind::kernel);
 }
 
+TEST(Frames, OnlyTheStartOfATcpSegmentHasAPort) {
+    constexpr char tcp = 6;
+    for (const auto& [family, protocol_at] : {std::pair{v4, 23U}, std::pair{v6, 20U}}) {
+        std::string frame = frames_of("segment", family)[0];
+        EXPECT_EQ(reader.read_frame(frame).tcp_port, 0);
+        frame[protocol_at] = tcp;
+        EXPECT_EQ(reader.read_frame(frame, {.ip = true}).tcp_port, 5060);
+    }
+    std::string later_fragment = frames_of(std::string(2000, 'a'), v4)[1];
+    later_fragment[23] = tcp;
+    EXPECT_EQ(reader.read_frame(later_fragment, {.ip = true}).tcp_port, 0);
+}
+
 TEST_F(Reassembly, UnfinishedDatagramsGiveWayAndExpire) {
     const std::string message(2000, 'a');
     const auto piece = [&](std::uint32_t id, std::size_t index) {

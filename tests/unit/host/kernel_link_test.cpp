@@ -11,6 +11,7 @@
 #include "far_host.hpp"
 #include "mcdatad/base/limits.hpp"
 #include "mcdatad/host/carrier.hpp"
+#include "mcdatad/host/stream_socket.hpp"
 #include "network_namespace.hpp"
 
 namespace mcdatad::host::test {
@@ -219,6 +220,34 @@ TEST_F(KernelLinkTest, KernelFramesWaitForRoomInTheBox) {
     ASSERT_TRUE(run_until([&] { return arp_replies.size() == 200; }));
     EXPECT_EQ(arp_replies[0].substr(0, 12), bytes_of(mac_a) + bytes_of(our_mac));
     EXPECT_GE(counters.get(Counter::frames_from_kernel), 200U);
+}
+
+TEST_F(KernelLinkTest, FramesOfFileTransfersLeaveRoomInTheBox) {
+    settings.files_port = 8443;
+    start();
+    shell("ip neigh add 192.0.2.2 lladdr 02:00:00:00:00:0a dev mcdatad0 nud permanent");
+    shell("ip neigh add 2001:db8::2 lladdr 02:00:00:00:00:0a dev mcdatad0 nud permanent");
+    const auto send_syn = [](const char* from, const char* to) {
+        StreamSocket::connect(Endpoint::parse(from).value(), {ip(to), 9}, {});
+    };
+    stalled[0] = true;
+    while (box(0).has_room(limits::mailbox_bytes_kept_from_files)) {
+        ASSERT_TRUE(box(0).post({MailKind::sip_in, {}, {}}));
+    }
+    send_syn("192.0.2.1:5060", "192.0.2.2");
+    send_syn("192.0.2.1:8443", "192.0.2.2");
+    send_syn("[2001:db8::1]:8443", "2001:db8::2");
+    link->to_kernel(arp_request({ip("192.0.2.2"), mac_a}, ip("192.0.2.1")));
+    EXPECT_TRUE(counter_reaches(Counter::drop_file_frame_out, 2));
+    stalled[0] = false;
+    EXPECT_TRUE(run_until([&] { return arp_replies.size() == 1; }));
+
+    stalled[0] = true;
+    send_syn("192.0.2.1:8443", "192.0.2.2");
+    EXPECT_TRUE(run_until([&] {
+        const auto mail = box(0).collect();
+        return mail && mail->kind == MailKind::file_frame_out;
+    }));
 }
 
 TEST_F(KernelLinkTest, RuntsAreCounted) {
