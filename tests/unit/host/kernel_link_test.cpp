@@ -244,9 +244,11 @@ TEST_F(KernelLinkTest, FramesOfFileTransfersLeaveRoomInTheBox) {
 
     stalled[0] = true;
     send_syn("192.0.2.1:8443", "192.0.2.2");
+    bool arrived = false;
     EXPECT_TRUE(run_until([&] {
         const auto mail = box(0).collect();
-        return mail && mail->kind == MailKind::file_frame_out;
+        arrived = arrived || (mail && mail->kind == MailKind::file_frame_out);
+        return arrived;
     }));
 }
 
