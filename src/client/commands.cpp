@@ -2,11 +2,11 @@
 
 #include <fmt/core.h>
 
-#include <cerrno>
 #include <csignal>
 #include <cstdio>
-#include <system_error>
+#include <utility>
 
+#include "mcdatad/client/console.hpp"
 #include "mcdatad/client/output.hpp"
 #include "mcdatad/client/report_tally.hpp"
 
@@ -23,20 +23,9 @@ std::function<bool()> stop_on_signals() {
     return [] { return stop_requested != 0; };
 }
 
-// Flushed, since the reader is often a pipe that waits for this line.
-void print(const std::string& text) {
-    if (std::fwrite(text.data(), 1, text.size(), stdout) != text.size() || std::fflush(stdout) != 0) {
-        throw std::system_error(errno, std::generic_category(), "cannot write the output");
-    }
-}
-
 template <typename... Values>
 void show(const CommonOptions& options, const Values&... values) {
     print(options.json ? as_json(values...) : as_text(values...));
-}
-
-void note(std::string_view line) {
-    fmt::print(stderr, "mcdata-client: {}\n", trim(line));
 }
 
 void note_rejection(const Endpoint& source, std::string_view problem) {
@@ -55,6 +44,12 @@ ExitCode exit_code_of(const AffiliationResult& result) {
         return ExitCode::refused;
     }
     return result.unsettled.empty() ? exit_code_of(result.answer()) : ExitCode::no_answer;
+}
+
+ExitCode exit_code_of(const TransferResult& result) {
+    constexpr std::array by_outcome{ExitCode::success, ExitCode::refused, ExitCode::no_answer,
+                                    ExitCode::error};
+    return by_outcome.at(static_cast<std::size_t>(result.outcome));
 }
 
 ExitCode complain(const Failure& failure) {
@@ -108,10 +103,21 @@ std::unique_ptr<Channel> open_both_ways(const CommonOptions& options, const Agen
                                                               : open_to_server(options);
 }
 
-// Runs a command that takes no messages, within its registration if it has one.
+bool can_receive(const CommonOptions& options, const AgentSettings& agent) {
+    return agent.registration || (options.bind && options.bind->port != 0);
+}
+
+using Claim = std::function<bool(const Delivery&)>;
+
+// Runs a command that takes only the messages that it claims, within its registration if it has one.
 ExitCode with_agent(Channel& channel, const AgentSettings& settings,
-                    const std::function<ExitCode(UserAgent&)>& command) try {
+                    const std::function<ExitCode(UserAgent&)>& command, const Claim& claims = {}) try {
     AgentEvents events;
+    if (claims) {
+        events.inbox.delivered = [&claims](const Delivery& delivery) {
+            return claims(delivery) ? Verdict{200} : Verdict{480};
+        };
+    }
     events.inbox.rejected = note_rejection;
     if (settings.registration) {
         events.should_stop = stop_on_signals();
@@ -163,42 +169,100 @@ bool falls_short(std::uint64_t received, const std::optional<std::uint64_t>& wan
     return true;
 }
 
-ExitCode send_and_wait(const CommonOptions& options, const AgentSettings& agent, const Sds& sds,
+// What `send_and_wait` sends, and the reports that it waits for.
+struct Sending {
+    Origin origin;
+    bool to_group;
+    ReportTally tally;
+    std::function<ExitCode(UserAgent&)> send;
+    Claim claims = [](const Delivery&) { return false; };
+};
+
+ExitCode send_and_wait(const CommonOptions& options, const AgentSettings& agent, Sending sending,
                        const ReportWait& wait) {
-    if (!agent.registration && (!options.bind || options.bind->port == 0)) {
+    if (!can_receive(options, agent)) {
         throw std::invalid_argument(
             "--wait needs --register, or --bind with the address that reports are sent to");
     }
-    const Request request = sds_request(sds);
     const auto channel = open_both_ways(options, agent);
     ListenSettings settings;
     settings.agent = agent;
     settings.reporting = {
-        {sds.origin.psi, agent.registration ? sds.origin.identity : "", sds.origin.via_core}, {}};
+        {sending.origin.psi, agent.registration ? sending.origin.identity : "", sending.origin.via_core}, {}};
 
-    const std::uint64_t enough = wait.recipients.value_or(sds.to_group ? UINT64_MAX : 1);
-    ReportTally tally(sds.signalling);
-    Answer answer;
+    const std::uint64_t enough = wait.recipients.value_or(sending.to_group ? UINT64_MAX : 1);
+    ExitCode sent = ExitCode::no_answer;
     ListenEvents events = printing_events(options);
+    events.claims = sending.claims;
     events.report = [&](const Delivery& carrier, const Report& report) {
         show(options, carrier, report);
-        tally.note(report);
+        sending.tally.note(report);
     };
     events.ready = [&](UserAgent& ready) {
-        answer = ready.ask(request);
-        show(options, answer, sds.signalling);
+        sent = sending.send(ready);
         ready.stop_at(channel->now() + wait.timeout);
     };
-    events.has_enough = [&] { return !answer.accepted() || tally.complete() >= enough; };
+    events.has_enough = [&] { return sent != ExitCode::success || sending.tally.complete() >= enough; };
 
     if (const ExitCode code = conclude(listen(*channel, settings, events)); code != ExitCode::success) {
         return code;
     }
-    if (answer.accepted() &&
-        falls_short(tally.complete(), wait.recipients.value_or(1), "recipients' reports")) {
+    if (sent == ExitCode::success &&
+        falls_short(sending.tally.complete(), wait.recipients.value_or(1), "recipients' reports")) {
         return ExitCode::no_answer;
     }
+    return sent;
+}
+
+// Shows the progress. `pause` passes a little time, and gives false to give up.
+TransferResult watch(Transfer& transfer, const std::function<bool()>& pause) {
+    std::optional<TransferResult> result;
+    while (!result && pause()) {
+        draw_progress(transfer.progress());
+        result = transfer.result(0);
+    }
+    erase_progress();
+    return result.value_or(TransferResult::interrupted());
+}
+
+// 10.2.1.3.b. `storage` is filled in by whoever claims the answer.
+ExitCode discover_storage(UserAgent& agent, const FileRoute& route, const std::string& storage) {
+    Answer answer = agent.ask(discovery_request(route.origin, route.group()));
+    if (answer.accepted() && !agent.run_until([&storage] { return !storage.empty(); },
+                                              agent.channel().now() + agent.settings().timers.f)) {
+        answer = Answer::none("no MESSAGE came with its URL");
+    }
+    return answer.accepted() ? ExitCode::success : complain({"discover the storage", answer});
+}
+
+ExitCode upload_and_offer(const CommonOptions& options, UserAgent& agent, const FileToSend& file,
+                          const std::string& info) {
+    const TransferResult upload = watch(*start_upload(file.access, file.storage, info, file.path), [&agent] {
+        agent.run_until([] { return false; }, agent.channel().now() + Transfer::look_interval);
+        return !agent.has_stopped();
+    });
+    if (!upload.succeeded()) {
+        note(printable(fmt::format("cannot upload to {}: {}", file.storage, upload.problem)));
+        return exit_code_of(upload);
+    }
+    FileOffer offer = file.offer;
+    offer.url = upload.place;
+    offer.size = upload.size;
+    offer.date = agent.channel().date();
+    if (file.available_seconds) {
+        offer.available_until = offer.date + *file.available_seconds;
+    }
+    const Answer answer = agent.ask(fd_request(file.route, offer));
+    show(options, answer, offer);
     return exit_code_of(answer);
+}
+
+FileEvents console_file_events(const CommonOptions& options, const StorageAccess& access) {
+    return {[&access](const Download& download) { return start_download(access, download); }, ask_about,
+            read_choice, draw_progress,
+            [&options](const Delivery& delivery, const TransferResult& result) {
+                show(options, *delivery.offer, result);
+            }};
 }
 
 }  // namespace
@@ -207,24 +271,110 @@ ExitCode run_send(const CommonOptions& options, const AgentSettings& agent, Sds 
                   const std::optional<ReportWait>& wait) {
     sds.signalling.date = Instant::now().seconds();
     sds.signalling.message_id = random_uuid();
-    if (wait) {
-        return send_and_wait(options, agent, sds, *wait);
-    }
     const Request request = sds_request(sds);
-    return with_agent(*open_to_server(options), agent, [&](UserAgent& ready) {
+    const auto send = [&](UserAgent& ready) {
         const Answer answer = ready.ask(request);
         show(options, answer, sds.signalling);
         return exit_code_of(answer);
+    };
+    return wait ? send_and_wait(options, agent, {sds.origin, sds.to_group, ReportTally(sds.signalling), send},
+                                *wait)
+                : with_agent(*open_to_server(options), agent, send);
+}
+
+ExitCode run_send_file(const CommonOptions& options, const AgentSettings& agent, FileToSend file,
+                       const std::optional<ReportWait>& wait) {
+    if (file.storage.empty() && !can_receive(options, agent)) {
+        throw std::invalid_argument(
+            "give --storage; or, to discover it, --register or --bind with the address that the server sends "
+            "to");
+    }
+    const std::string info = upload_info(file.route, file.user);
+    file.offer.message_id = random_uuid();
+    const Claim claims = [&](const Delivery& delivery) {
+        const bool is_ours =
+            file.storage.empty() && delivery.answers_discovery(agent.server, file.route.group());
+        if (is_ours) {
+            file.storage = delivery.storage;
+        }
+        return is_ours;
+    };
+    const auto send = [&](UserAgent& ready) {
+        const ExitCode code =
+            file.storage.empty() ? discover_storage(ready, file.route, file.storage) : ExitCode::success;
+        return code == ExitCode::success ? upload_and_offer(options, ready, file, info) : code;
+    };
+    return wait ? send_and_wait(
+                      options, agent,
+                      {file.route.origin, file.route.to_group, ReportTally(file.offer), send, claims}, *wait)
+                : with_agent(*open_both_ways(options, agent), agent, send, claims);
+}
+
+ExitCode run_download(const CommonOptions& options, const StorageAccess& access, const Download& download) {
+    const auto should_stop = stop_on_signals();  // so that the partial file is removed
+    const auto transfer = start_download(access, download);
+    const TransferResult result =
+        watch(*transfer, [&] { return transfer->result(Transfer::look_interval) || !should_stop(); });
+    FileReference file;
+    file.url = download.url;
+    show(options, file, result);
+    return exit_code_of(result);
+}
+
+ExitCode run_enquiry(const CommonOptions& options, const AgentSettings& agent, const Request& request,
+                     const Claim& is_reply) {
+    // A long deferred list comes in several messages, and nothing marks the last.
+    constexpr Millis wait_for_more = 200;
+    const auto channel = open_both_ways(options, agent);
+    std::optional<ExitCode> verdict;
+    bool may_go_on = false;
+    const Claim claims = [&](const Delivery& delivery) {
+        if (!is_reply(delivery)) {
+            return false;
+        }
+        show(options, delivery);
+        verdict =
+            delivery.notice && delivery.notice->granted == false ? ExitCode::refused : ExitCode::success;
+        may_go_on = delivery.deferred && !delivery.deferred->empty();
+        return true;
+    };
+    const auto enquire = [&](UserAgent& ready) {
+        const Answer answer = ready.ask(request);
+        show(options, answer);
+        if (!answer.accepted()) {
+            return exit_code_of(answer);
+        }
+        if (!can_receive(options, agent)) {
+            note("the reply goes to the server's next hop; --register or --bind would bring it here");
+            return ExitCode::success;
+        }
+        if (!ready.run_until([&] { return verdict.has_value(); }, channel->now() + agent.timers.f)) {
+            return complain({"get the reply", Answer::none("no MESSAGE came")});
+        }
+        while (std::exchange(may_go_on, false)) {
+            ready.run_until([&] { return may_go_on; }, channel->now() + wait_for_more);
+        }
+        return *verdict;
+    };
+    return with_agent(*channel, agent, enquire, claims);
+}
+
+ExitCode run_report(const CommonOptions& options, const AgentSettings& agent, const Request& request) {
+    return with_agent(*open_to_server(options), agent, [&](UserAgent& ready) {
+        const Answer answer = ready.ask(request);
+        return answer.accepted() ? ExitCode::success : complain({"send the report", answer});
     });
 }
 
-ExitCode run_listen(const CommonOptions& options, const ListenSettings& settings) try {
+ExitCode run_listen(const CommonOptions& options, const ListenSettings& settings,
+                    const StorageAccess& access) try {
     const auto& registration = settings.agent.registration;
     const auto channel = open_for_listening(options, registration.has_value());
     if (settings.log_on || settings.affiliation) {
         std::signal(SIGPIPE, SIG_IGN);  // so that a reader who goes away does not leave us logged on
     }
     ListenEvents events = printing_events(options);
+    events.files = console_file_events(options, access);
     if (!settings.reporting) {
         events.message = [&options, said = false](const Delivery& delivery) mutable {
             show(options, delivery);
@@ -241,6 +391,10 @@ ExitCode run_listen(const CommonOptions& options, const ListenSettings& settings
     const ListenResult result = listen(*channel, settings, events);
     if (const ExitCode code = conclude(result); code != ExitCode::success) {
         return code;
+    }
+    if (settings.messages && result.failed_downloads > 0) {
+        note(fmt::format("{} of the files could not be saved", result.failed_downloads));
+        return ExitCode::no_answer;
     }
     return falls_short(result.messages, settings.messages, "messages") ||
                    falls_short(result.reports, settings.reports, "reports")

@@ -4,6 +4,7 @@
 
 #include "mcdatad/codec/service_ids.hpp"
 #include "mcdatad/sip/multipart.hpp"
+#include "mcdatad/sip/uri.hpp"
 
 namespace mcdatad::client {
 namespace {
@@ -16,8 +17,14 @@ void keep_opaque(const sip::Part& part, Delivery& delivery) {
 
 Fault read_report(const sip::Part& part, Delivery& delivery) {
     codec::SdsNotification notification;
-    const Fault fault = codec::decode_sds_notification(part.content, notification);
+    constexpr auto on_file = codec::MessageType::fd_notification;
+    const bool is_on_file = codec::type_of(part.content) == on_file;
+    const Fault fault = is_on_file ? codec::decode_notification(part.content, on_file, notification)
+                                   : codec::decode_sds_notification(part.content, notification);
     Report& report = delivery.reports.emplace_back();
+    if (is_on_file) {
+        report.file_disposition = static_cast<codec::FdDisposition>(notification.kind);
+    }
     report.disposition = notification.disposition;
     report.date = notification.date;
     report.conversation_id = notification.conversation_id;
@@ -38,23 +45,79 @@ void address_reports(Delivery& delivery) {
     }
 }
 
+Fault read_sds_signalling(std::string_view bytes, Delivery& delivery) {
+    return codec::decode_sds_signalling(bytes, delivery.signalling.emplace());
+}
+
+Fault read_fd_message(std::string_view bytes, Delivery& delivery) {
+    codec::FdMessage message;
+    const Fault fault = codec::decode_fd_message(bytes, message);
+    if (message.termination) {
+        const bool is_on_extension = message.termination == codec::Termination::extension_response;
+        delivery.notice = {reference_in(message), std::nullopt, message.termination,
+                           is_on_extension ? message.extension_accepted : message.release_succeeded};
+    } else {
+        delivery.offer = offer_in(message);
+    }
+    return fault;
+}
+
+Fault read_network_notification(std::string_view bytes, Delivery& delivery) {
+    codec::Notification read;
+    const Fault fault = codec::decode_notification(bytes, codec::MessageType::fd_network_notification, read);
+    delivery.notice = {{read.conversation_id, read.message_id, read.application_id, ""},
+                       static_cast<codec::FileFate>(read.kind)};
+    return fault;
+}
+
+Fault read_deferred_list(std::string_view bytes, Delivery& delivery) {
+    std::vector<codec::DeferredFile> files;
+    Fault fault = codec::decode_deferred_list(bytes, files);
+    delivery.deferred.emplace();
+    for (const codec::DeferredFile& file : files) {
+        codec::FdMessage message;
+        fault.note(file.signalling.empty() ? Fault{} : codec::decode_fd_message(file.signalling, message));
+        delivery.deferred->push_back({offer_in(message), file.group});
+        delivery.deferred->back().offer.url = file.url;
+    }
+    return fault;
+}
+
 Fault read_signalling(const sip::Part& part, Delivery& delivery) {
     if (part.content.empty()) {
         return "Empty signalling body";
     }
-    if (codec::type_of(part.content) == codec::MessageType::sds_notification &&
-        !codec::is_protected(part.content)) {
-        return read_report(part, delivery);
+    const auto once = [&](auto read) {
+        return delivery.signalling || delivery.is_about_files() ? Fault("Repeated MCData body")
+                                                                : read(part.content, delivery);
+    };
+    if (!codec::is_protected(part.content)) {
+        switch (*codec::type_of(part.content)) {
+        case codec::MessageType::sds_notification:
+        case codec::MessageType::fd_notification:
+            return read_report(part, delivery);
+        case codec::MessageType::sds_signalling_payload:
+            return once(read_sds_signalling);
+        case codec::MessageType::fd_signalling_payload:
+        case codec::MessageType::fd_http_termination:
+            return once(read_fd_message);
+        case codec::MessageType::fd_network_notification:
+            return once(read_network_notification);
+        case codec::MessageType::deferred_list_response:
+            return once(read_deferred_list);
+        default:
+            break;
+        }
     }
-    if (codec::type_of(part.content) != codec::MessageType::sds_signalling_payload ||
-        codec::is_protected(part.content)) {
-        keep_opaque(part, delivery);
-        return {};
-    }
-    if (delivery.signalling) {
-        return "Repeated MCData body";
-    }
-    return codec::decode_sds_signalling(part.content, delivery.signalling.emplace());
+    keep_opaque(part, delivery);
+    return {};
+}
+
+// The text of a Reason header field (RFC 3326), or all of it if it has none.
+std::string_view reason_text(std::string_view value) {
+    const std::size_t open = value.find('"');
+    const std::size_t close = value.rfind('"');
+    return open == close ? value : value.substr(open + 1, close - open - 1);
 }
 
 Fault read_payloads(const sip::Part& part, Delivery& delivery) {
@@ -71,6 +134,11 @@ Fault read_payloads(const sip::Part& part, Delivery& delivery) {
 }
 
 }  // namespace
+
+bool Delivery::answers_discovery(const Endpoint& server, const std::string& asked_group) const {
+    return !storage.empty() && source.address == server.address &&
+           (group.empty() || sip::uri_key(group) == sip::uri_key(asked_group));
+}
 
 Fault DeliveryReader::read(const sip::Message& message, Delivery& delivery) {
     delivery = {};
@@ -92,6 +160,13 @@ Fault DeliveryReader::read(const sip::Message& message, Delivery& delivery) {
         }
     }
     address_reports(delivery);
+    if (delivery.notice) {
+        delivery.notice->reason = reason_text(message.headers.first(sip::Field::reason));
+    }
+    if (delivery.request_type == codec::request_type::discovery_response && !delivery.signalling &&
+        !delivery.is_about_files()) {
+        delivery.storage = delivery.controller_psi;  // 10.2.1.3.b
+    }
     return fault;
 }
 

@@ -58,17 +58,18 @@ Verdict Inbox::take_once(const sip::Message& message, const sip::Request& reques
     if (transactions_.room() == 0) {
         return {500, "Too many messages to remember"};
     }
-    const Verdict verdict =
-        message.method == "MESSAGE" ? take_message(message) : events_.notified(message, arrival);
+    const Verdict verdict = message.method == "MESSAGE" ? take_message(message, arrival.source)
+                                                        : events_.notified(message, arrival);
     if (verdict.status == 200) {
         transactions_.remember(key, {.status = 200}, channel_.now());
     }
     return verdict;
 }
 
-Verdict Inbox::take_message(const sip::Message& message) {
+Verdict Inbox::take_message(const sip::Message& message, const Endpoint& source) {
     Delivery delivery;
     const Fault fault = reader_.read(message, delivery);
+    delivery.source = source;
     return fault ? Verdict{400, fault.reason()} : events_.delivered(delivery);
 }
 

@@ -4,9 +4,11 @@
 #include <cstdio>
 #include <filesystem>
 #include <memory>
+#include <nlohmann/json.hpp>
 #include <system_error>
 
 #include "mcdatad/base/text.hpp"
+#include "mcdatad/identity/base64url.hpp"
 
 namespace mcdatad::client {
 
@@ -35,6 +37,14 @@ std::function<std::string()> token_from_file(const std::string& path) {
         }
         return token;
     };
+}
+
+std::string user_of_token(std::string_view token) {
+    token.remove_prefix(token.find('.') + 1);
+    const auto text = identity::decode_base64url(token.substr(0, token.find('.')));
+    const auto claims = nlohmann::json::parse(text.value_or(""), nullptr, false);
+    const auto user = claims.find("mcdata_id");
+    return user != claims.end() && user->is_string() ? user->get<std::string>() : "";
 }
 
 }  // namespace mcdatad::client

@@ -28,6 +28,9 @@ public:
                   [this] { return run_timers(); }}),
           reporter_(settings.reporting ? std::optional(settings.reporting->policy) : std::nullopt) {
         agent_.stop_at(settings.timeout ? channel.now() + *settings.timeout : never);
+        if (settings.files) {
+            files_.emplace(agent_, reporter_, *settings.files, events.files, events.note);
+        }
     }
 
     ListenResult run() {
@@ -37,6 +40,7 @@ public:
         } catch (const Unreachable& error) {
             result_.failure = lost_contact(settings_.agent, error);
         }
+        result_.failed_downloads = files_ ? files_->failures() : 0;
         return result_;
     }
 
@@ -46,7 +50,13 @@ private:
             events_.ready(agent_);
             agent_.run_until([this] { return has_enough(); });
             closed_ = true;
-            agent_.run_until([this] { return agent_.in_flight() == 0 && reporter_.next_due() == never; });
+            agent_.run_until([this] {
+                return agent_.in_flight() == 0 && reporter_.next_due() == never &&
+                       (!files_ || files_->is_idle());
+            });
+            if (files_) {
+                files_->abandon();
+            }
         }
     } catch (const Unreachable&) {
         throw;
@@ -93,11 +103,17 @@ private:
     }
 
     Verdict take(const Delivery& delivery) {
+        if (events_.claims(delivery) || (files_ && !parting_ && files_->claims(delivery))) {
+            return {200};
+        }
         if (closed_) {
             return {480};
         }
         if (!reporter_.has_room()) {
             return {500, "Too many reports to send"};
+        }
+        if (delivery.offer && files_ && !files_->has_room()) {
+            return {500, "Too many files to download"};
         }
         if (!delivery.is_only_reports()) {
             take_message(delivery);
@@ -117,11 +133,15 @@ private:
             events_.message(delivery);
             may_report_ = true;
             ++result_.messages;
+            if (files_) {
+                files_->take(delivery);
+            }
         } else {
-            events_.note(
-                fmt::format("message {} for {} {}", uuid_text(delivery.signalling->message_id),
-                            printable(delivery.request_uri),
-                            verdict == Reporter::Verdict::repeated ? "came again" : "is left undelivered"));
+            events_.note(fmt::format(
+                "message {} for {} {}",
+                uuid_text(delivery.offer ? delivery.offer->message_id : delivery.signalling->message_id),
+                printable(delivery.request_uri),
+                verdict == Reporter::Verdict::repeated ? "came again" : "is left undelivered"));
         }
     }
 
@@ -144,6 +164,7 @@ private:
     }
 
     Millis run_timers() {
+        const Millis files_due = files_ && !parting_ ? files_->run_timers() : never;
         const Millis now = channel_.now();
         if (!parting_ && now >= renew_at_) {
             renew_at_ = never;
@@ -153,7 +174,7 @@ private:
         while (can_send() && reporter_.next_due() <= now) {
             send_report(*reporter_.pop_due(now));
         }
-        return std::min(parting_ ? never : renew_at_, can_send() ? reporter_.next_due() : never);
+        return std::min({files_due, parting_ ? never : renew_at_, can_send() ? reporter_.next_due() : never});
     }
 
     void send_report(Reporter::Due due) {
@@ -212,6 +233,7 @@ private:
     const ListenEvents& events_;
     UserAgent agent_;
     Reporter reporter_;
+    std::optional<FileReceiver> files_;
     ListenResult result_;
     Millis renew_at_ = never;
     bool logged_on_ = false;

@@ -1,8 +1,10 @@
 #include <fmt/core.h>
+#include <unistd.h>
 
 #include <CLI/CLI.hpp>
 
 #include "mcdatad/client/commands.hpp"
+#include "mcdatad/client/console.hpp"
 #include "mcdatad/client/input_files.hpp"
 
 namespace {
@@ -61,6 +63,16 @@ std::optional<std::uint8_t> parse_disposition(std::string_view text) {
         std::ranges::find(disposition_names, text == "both" ? disposition_names.back() : text);
     return found != disposition_names.end() ? std::optional<std::uint8_t>(found - disposition_names.begin())
                                             : std::nullopt;
+}
+
+std::optional<Choice> parse_choice(std::string_view text) {
+    constexpr std::array<std::string_view, 4> names{"ask", "accept", "reject", "defer"};
+    const auto* found = std::ranges::find(names, text);
+    return found != names.end() ? std::optional(static_cast<Choice>(found - names.begin())) : std::nullopt;
+}
+
+std::optional<std::string> parse_file_name(const std::string& text) {
+    return !text.empty() && text.size() <= NAME_MAX ? std::optional(text) : std::nullopt;
 }
 
 void add_transport(CLI::App& command, CommonOptions& options) {
@@ -157,6 +169,88 @@ CLI::Option* add_profile(CLI::App& command, LogOnOptions& options) {
                       "Select the user profile with this index");
 }
 
+CLI::Option* https_only(CLI::Option* option) {
+    return option->type_name("URL")->check([](const std::string& url) {
+        return is_storage_url(url) ? "" : "expected https://HOST[:PORT]/PATH";
+    });
+}
+
+CLI::Option* add_storage_ca(CLI::App& command, std::string& file) {
+    return command
+        .add_option("--storage-ca", file, "The authorities that the storage's certificate must lead to")
+        ->type_name("FILE")
+        ->envname("MCDATA_STORAGE_CA");
+}
+
+CLI::Option* add_folder(CLI::App& command, std::string& folder, const std::string& help) {
+    return command.add_option("--save-to", folder, help)->check(CLI::ExistingDirectory);
+}
+
+class TargetOptions {
+public:
+    explicit TargetOptions(CLI::App& command)
+        : group_(add_uri(command, "--group", target_, "An MCData group ID")),
+          user_(add_uri(command, "--to", target_, "An MCData ID")->excludes(group_)) {
+        command.add_option("--client-id", client_id_, "The sender's MCData client ID")->type_name("URN");
+    }
+
+    template <typename Addressed>
+    void address(Addressed& message, const Origin& origin) const {
+        if (group_->count() + user_->count() == 0) {
+            throw std::invalid_argument("give --group or --to");
+        }
+        message.origin = origin;
+        message.target = target_;
+        message.to_group = group_->count() > 0;
+        message.client_id = client_id_;
+    }
+
+private:
+    std::string target_;
+    std::string client_id_;
+    CLI::Option* group_;
+    CLI::Option* user_;
+};
+
+class WaitOptions {
+public:
+    explicit WaitOptions(CLI::App& command)
+        : option_(add_parsed(command, "--wait", wait_.timeout, parse_seconds, "SECONDS",
+                             "Print the reports that come within this time")) {
+        add_parsed(command, "--recipients", wait_.recipients, parse_positive, "1..N",
+                   "Stop waiting once so many have reported")
+            ->needs(option_);
+    }
+
+    std::optional<ReportWait> chosen() const {
+        return option_->count() > 0 ? std::optional(wait_) : std::nullopt;
+    }
+
+private:
+    ReportWait wait_;
+    CLI::Option* option_;
+};
+
+template <typename Message>
+void add_conversation(CLI::App& command, Message& message) {
+    message.conversation_id = random_uuid();
+    add_parsed(command, "--conversation", message.conversation_id, parse_uuid, "UUID",
+               "Continue this conversation");
+    add_parsed(command, "--in-reply-to", message.in_reply_to, parse_uuid, "UUID",
+               "The Message ID that this message answers");
+    add_parsed(command, "--application", message.application_id, parse_octet, "0..255",
+               "Address an application instead of the user");
+}
+
+// Gives the option of the Message ID.
+CLI::Option* add_file_ids(CLI::App& command, FileReference& file, const std::string& help) {
+    CLI::Option* conversation = add_parsed(command, "--conversation", file.conversation_id, parse_uuid,
+                                           "UUID", "The Conversation ID of the file's FD request");
+    CLI::Option* message = add_parsed(command, "--message", file.message_id, parse_uuid, "UUID", help);
+    conversation->needs(message);
+    return message->needs(conversation);
+}
+
 class Command {
 public:
     Command(CLI::App& cli, const std::string& name, const std::string& help)
@@ -210,48 +304,28 @@ private:
 
 class SendCommand final : public RequestCommand {
 public:
-    explicit SendCommand(CLI::App& cli) : RequestCommand(cli, "send", "Send one standalone SDS") {
-        group_ = add_uri(command_, "--group", sds_.target, "An MCData group ID");
-        user_ = add_uri(command_, "--to", sds_.target, "An MCData ID")->excludes(group_);
-        command_.add_option("--client-id", sds_.client_id, "The sender's MCData client ID")->type_name("URN");
+    explicit SendCommand(CLI::App& cli)
+        : RequestCommand(cli, "send", "Send one standalone SDS"), target_(command_), wait_(command_) {
         add_content();
         add_parsed(command_, "--report,--disposition", sds_.signalling.disposition_request, parse_disposition,
                    "delivery|read|both", "Ask each recipient for these reports");
-        wait_option_ = add_parsed(command_, "--wait", wait_.timeout, parse_seconds, "SECONDS",
-                                  "Print the reports that come within this time");
-        add_parsed(command_, "--recipients", wait_.recipients, parse_positive, "1..N",
-                   "Stop waiting once so many have reported")
-            ->needs(wait_option_);
     }
 
 private:
     ExitCode request() override {
-        if (group_->count() + user_->count() == 0) {
-            throw std::invalid_argument("give --group or --to");
-        }
-        const bool waits = wait_option_->count() > 0;
-        if (waits && sds_.signalling.disposition_request == 0) {
+        target_.address(sds_, origin_);
+        if (wait_.chosen() && sds_.signalling.disposition_request == 0) {
             throw std::invalid_argument("--wait needs --report");
         }
-        sds_.origin = origin_;
-        sds_.to_group = group_->count() > 0;
         collect_payloads();
-        return run_send(options_, agent_, sds_, waits ? std::optional(wait_) : std::nullopt);
+        return run_send(options_, agent_, sds_, wait_.chosen());
     }
 
     void add_content() {
         add_payload("--text", ContentType::text, "TEXT", "A text payload");
         add_payload("--binary", ContentType::binary, "FILE", "A binary payload; - reads standard input");
         add_payload("--link", ContentType::hyperlinks, "URL", "A hyperlink payload");
-
-        codec::SdsSignalling& signalling = sds_.signalling;
-        signalling.conversation_id = random_uuid();
-        add_parsed(command_, "--conversation", signalling.conversation_id, parse_uuid, "UUID",
-                   "Continue this conversation");
-        add_parsed(command_, "--in-reply-to", signalling.in_reply_to, parse_uuid, "UUID",
-                   "The Message ID that this message answers");
-        add_parsed(command_, "--application", signalling.application_id, parse_octet, "0..255",
-                   "Address an application instead of the user");
+        add_conversation(command_, sds_.signalling);
     }
 
     void add_payload(const std::string& name, ContentType type, const std::string& form,
@@ -277,12 +351,165 @@ private:
         }
     }
 
-    CLI::Option* group_ = nullptr;
-    CLI::Option* user_ = nullptr;
-    CLI::Option* wait_option_ = nullptr;
+    TargetOptions target_;
+    WaitOptions wait_;
     std::map<const CLI::Option*, ContentType> payload_types_;
     Sds sds_;
-    ReportWait wait_;
+};
+
+class SendFileCommand final : public RequestCommand {
+public:
+    explicit SendFileCommand(CLI::App& cli)
+        : RequestCommand(cli, "send-file", "Upload a file and send it to a user or a group"),
+          target_(command_),
+          token_(command_),
+          wait_(command_) {
+        command_.add_option("file", path_, "The file to send")->required()->check(CLI::ExistingFile);
+        https_only(command_.add_option("--storage", file_.storage, "Where to upload (default: discover it)"))
+            ->envname("MCDATA_STORAGE");
+        add_storage_ca(command_, ca_);
+        add_uri(command_, "--user", file_.user, "The sender's MCData ID (default: the token's)");
+        add_parsed(command_, "--name", file_.offer.name, parse_file_name, "NAME",
+                   "The name that recipients see (default: the file's)");
+        add_parsed(command_, "--available-for", file_.available_seconds, parse_positive, "SECONDS",
+                   "How long it can be downloaded (default: the server's choice)");
+        command_.add_flag("--mandatory", file_.offer.is_mandatory, "Have recipients download it unasked");
+        command_.add_flag("--report", file_.offer.wants_completion_report,
+                          "Ask each recipient to report the completed download");
+        add_conversation(command_, file_.offer);
+    }
+
+private:
+    ExitCode request() override {
+        target_.address(file_.route, origin_);
+        file_.path = path_;
+        if (!std::filesystem::is_regular_file(file_.path) || access(path_.c_str(), R_OK) != 0) {
+            throw std::invalid_argument(printable(path_) + " is not a regular file that can be read");
+        }
+        if (file_.offer.name.empty()) {
+            file_.offer.name = file_.path.filename();
+        }
+        file_.access = {token_.source(), ca_};
+        if (file_.user.empty()) {
+            file_.user = user_of_token(file_.access.token());
+        }
+        if (file_.user.empty()) {
+            throw std::invalid_argument("give --user, since the token names none");
+        }
+        return run_send_file(options_, agent_, file_, wait_.chosen());
+    }
+
+    TargetOptions target_;
+    TokenOptions token_;
+    WaitOptions wait_;
+    std::string path_;
+    std::string ca_;
+    FileToSend file_;
+};
+
+class DownloadCommand final : public Command {
+public:
+    explicit DownloadCommand(CLI::App& cli)
+        : Command(cli, "download", "Download a file from the storage"), token_(command_) {
+        https_only(command_.add_option("url", file_.url, "The file's URL, which gets the token"))->required();
+        add_storage_ca(command_, ca_);
+        add_folder(command_, folder_, "The folder to save it in (default: the current one)");
+        add_parsed(command_, "--name", name_, parse_file_name, "NAME",
+                   "Its name (default: the end of the URL)");
+        add_common(command_, options_, "Where the report goes", "Our own address for the report");
+        add_via_core(command_, origin_);
+        message_ = add_file_ids(command_, file_, "Its Message ID, to take it off the deferred list")
+                       ->needs(add_psi(command_, origin_))
+                       ->needs(add_uri(command_, "--from", origin_.identity, "Our public user identity"));
+    }
+
+    ExitCode run() override {
+        const auto report = [this] { return collected_request(origin_, file_, Instant::now().seconds()); };
+        const bool reports = message_->count() > 0;
+        if (reports) {
+            report();  // so that bad usage shows before the download
+        }
+        const ExitCode code =
+            run_download(options_, {token_.source(), ca_},
+                         {file_.url, folder_, name_.empty() ? file_.url : name_, std::nullopt});
+        return code == ExitCode::success && reports
+                   ? run_report(options_, {options_.server_or_default(), {}, std::nullopt}, report())
+                   : code;
+    }
+
+private:
+    TokenOptions token_;
+    CLI::Option* message_ = nullptr;
+    CommonOptions options_;
+    Origin origin_;
+    FileReference file_;
+    std::string ca_;
+    std::string folder_ = ".";
+    std::string name_;
+};
+
+class DiscoverCommand final : public RequestCommand {
+public:
+    explicit DiscoverCommand(CLI::App& cli) : RequestCommand(cli, "discover", "Ask for the storage's URL") {
+        add_uri(command_, "--group", group_, "The group whose storage it is (default: that for one-to-one)");
+    }
+
+private:
+    ExitCode request() override {
+        return run_enquiry(
+            options_, agent_, discovery_request(origin_, group_),
+            [this](const Delivery& delivery) { return delivery.answers_discovery(agent_.server, group_); });
+    }
+
+    std::string group_;
+};
+
+class DeferredCommand final : public RequestCommand {
+public:
+    explicit DeferredCommand(CLI::App& cli)
+        : RequestCommand(cli, "deferred", "List the group files that the user has deferred") {}
+
+private:
+    ExitCode request() override {
+        return run_enquiry(options_, agent_, deferred_list_request(origin_),
+                           [](const Delivery& delivery) { return delivery.deferred.has_value(); });
+    }
+};
+
+// Sends an FD HTTP TERMINATION.
+class TerminationCommand final : public RequestCommand {
+public:
+    TerminationCommand(CLI::App& cli, const std::string& name, const std::string& help,
+                       codec::Termination type, codec::Termination reply)
+        : RequestCommand(cli, name, help), target_(command_), type_(type), reply_(reply) {
+        https_only(command_.add_option("url", file_.url, "The file's URL"))->required();
+        add_file_ids(command_, file_, "Its Message ID")->required();
+        add_parsed(command_, "--application", file_.application_id, parse_octet, "0..255",
+                   "Its Application ID");
+        add_uri(command_, "--controller", route_.controller_psi,
+                "The controlling function that has the file");
+        if (type == codec::Termination::request) {
+            command_.add_flag_callback(
+                "--authorised", [this] { type_ = codec::Termination::authorised_request; },
+                "Release another user's file, as an authorised user");
+        }
+    }
+
+private:
+    ExitCode request() override {
+        target_.address(route_, origin_);
+        return run_enquiry(options_, agent_, termination_request(route_, file_, type_),
+                           [this](const Delivery& delivery) {
+                               return delivery.notice && delivery.notice->termination == reply_ &&
+                                      delivery.notice->has_ids_of(file_);
+                           });
+    }
+
+    TargetOptions target_;
+    codec::Termination type_;
+    codec::Termination reply_;
+    FileRoute route_;
+    FileReference file_;
 };
 
 class LogOnCommand final : public RequestCommand {
@@ -363,7 +590,7 @@ private:
 class ListenCommand final : public Command {
 public:
     explicit ListenCommand(CLI::App& cli)
-        : Command(cli, "listen", "Print the messages and reports that arrive, and send reports"),
+        : Command(cli, "listen", "Print the messages and reports that arrive, send reports and save files"),
           token_(command_) {
         add_common(
             command_, options_, "Where our own requests go",
@@ -376,6 +603,7 @@ public:
                    "Stop after this long");
         add_identity();
         add_reporting();
+        add_files();
     }
 
     ExitCode run() override {
@@ -390,8 +618,13 @@ public:
             throw std::invalid_argument("--logon and --affiliate need --psi, and --from or --register");
         }
         wanted_.device = device_of(origin_, client_id_);
+        const bool needs_token = logs_on_ || !folder_.empty();
+        if (!needs_token && token_.file_option()->count() > 0) {
+            throw std::invalid_argument("--token-file requires --logon or --save-to");
+        }
+        const StorageAccess access{needs_token ? token_.source() : nullptr, ca_};
         if (logs_on_) {
-            settings_.log_on = {wanted_.device, token_.source(), log_on_};
+            settings_.log_on = {wanted_.device, access.token, log_on_};
         }
         if (!wanted_.groups.empty()) {
             check(wanted_);
@@ -401,10 +634,42 @@ public:
             require_uri("the PSI", origin_.psi);
             settings_.reporting = {{origin_.psi, registration_.identity, origin_.via_core}, policy_};
         }
-        return run_listen(options_, settings_);
+        if (!folder_.empty()) {
+            settings_.files = file_policy(access);
+        }
+        return run_listen(options_, settings_, access);
     }
 
 private:
+    FilePolicy file_policy(const StorageAccess& access) const {
+        if (files_.storages.empty() && origin_.psi.empty()) {
+            throw std::invalid_argument("--save-to needs --storage, or --psi to discover it");
+        }
+        FilePolicy policy = files_;
+        policy.folder = folder_;
+        policy.user = wanted_.user.empty() ? user_of_token(access.token()) : wanted_.user;
+        policy.choice = choice_.value_or(has_keyboard() ? Choice::ask : Choice::defer);
+        if (!origin_.psi.empty()) {
+            policy.discoverer = {origin_.psi, registration_.identity, origin_.via_core};
+        }
+        return policy;
+    }
+
+    void add_files() {
+        CLI::Option* folder = add_folder(command_, folder_, "Download files into this folder");
+        https_only(
+            command_.add_option("--storage", files_.storages,
+                                "Download only from under this URL (may be repeated; default: discover it)"))
+            ->envname("MCDATA_STORAGE");
+        add_storage_ca(command_, ca_);
+        add_parsed(command_, "--files", choice_, parse_choice, "ask|accept|reject|defer",
+                   "Unless a download is mandatory (default: ask on a terminal, else defer)")
+            ->needs(folder);
+        add_parsed(command_, "--tdu2", files_.tdu2, parse_seconds, "SECONDS",
+                   "How long a file waits for the answer (default 60)")
+            ->needs(folder);
+    }
+
     void add_identity() {
         register_ = add_uri(command_, "--register", registration_.identity,
                             "Register this public user identity; implies --via-core");
@@ -417,9 +682,9 @@ private:
         add_client_id(command_, client_id_);
         CLI::Option* log_on =
             command_.add_flag("--logon", logs_on_, "Log on at the start, and off at the end");
-        token_.file_option()->needs(log_on);
         add_profile(command_, log_on_)->needs(log_on);
-        CLI::Option* user = add_uri(command_, "--user", wanted_.user, "The MCData ID for --affiliate");
+        CLI::Option* user =
+            add_uri(command_, "--user", wanted_.user, "The MCData ID for --affiliate and --save-to");
         command_.add_option("--affiliate", wanted_.groups, "Be in this group meanwhile (may be repeated)")
             ->type_name("URI")
             ->needs(user);
@@ -450,6 +715,10 @@ private:
     LogOnOptions log_on_;
     Affiliation wanted_;
     ReportPolicy policy_;
+    FilePolicy files_;
+    std::optional<Choice> choice_;
+    std::string folder_;
+    std::string ca_;
     bool logs_on_ = false;
     bool silent_ = false;
 };
@@ -488,7 +757,16 @@ ExitCode run(int argc, char** argv) {
     LogOffCommand log_off(cli);
     AffiliateCommand affiliate(cli);
     TokenCommand token(cli);
-    const std::array<Command*, 6> commands{&send, &listen, &log_on, &log_off, &affiliate, &token};
+    SendFileCommand send_file(cli);
+    DownloadCommand download(cli);
+    DiscoverCommand discover(cli);
+    DeferredCommand deferred(cli);
+    TerminationCommand release(cli, "release", "Withdraw a file that was sent", codec::Termination::request,
+                               codec::Termination::response);
+    TerminationCommand extend(cli, "extend", "Ask the server to put off a release that it has announced",
+                              codec::Termination::extension_request, codec::Termination::extension_response);
+    const std::array<Command*, 12> commands{&send,      &listen,   &log_on,   &log_off,  &affiliate, &token,
+                                            &send_file, &download, &discover, &deferred, &release,   &extend};
     try {
         cli.parse(argc, argv);
     } catch (const CLI::ParseError& error) {

@@ -29,11 +29,27 @@ std::string disposition_name(std::uint8_t value) {
     return value == 0 ? "" : std::string(disposition_names[value]);
 }
 
-// 15.2.5. The decoder has refused reserved values.
-std::string name_of(codec::SdsDisposition disposition) {
+// 15.2.5 and 15.2.6. The decoder has refused reserved values.
+std::string name_of(const Report& report) {
     constexpr std::array<std::string_view, 5> names{"undelivered", "delivered", "read", "delivered-and-read",
                                                     "prevented"};
-    return std::string(names.at(static_cast<std::size_t>(disposition) - 1));
+    constexpr std::array<std::string_view, 4> file_names{"accepted", "rejected", "completed", "deferred"};
+    return std::string(report.file_disposition
+                           ? file_names.at(static_cast<std::size_t>(*report.file_disposition) - 1)
+                           : names.at(static_cast<std::size_t>(report.disposition) - 1));
+}
+
+// 15.2.18 and 15.2.22
+std::string name_of(const FileNotice& notice) {
+    if (notice.fate) {
+        return notice.fate == codec::FileFate::expired ? "expired" : "deleted";
+    }
+    constexpr std::array<std::string_view, 7> names{
+        "release-request",   "release-response",   "transmission-stopped",      "intent-to-release",
+        "extension-request", "extension-response", "authorised-release-request"};
+    const auto value = static_cast<std::size_t>(*notice.termination);
+    return value >= 1 && value <= names.size() ? std::string(names[value - 1])
+                                               : fmt::format("type-{}", value);
 }
 
 // 8.4.1 makes the status optional.
@@ -60,9 +76,9 @@ std::string id_rows(const Identified& message) {
            row("message", uuid_text(message.message_id));
 }
 
-std::string date_row(std::uint64_t seconds) {
+std::string date_row(std::uint64_t seconds, std::string_view label = "date") {
     const std::tm date = fmt::gmtime(static_cast<std::time_t>(seconds));
-    return row("date", fmt::format("{}-{:%m-%d %H:%M:%S} UTC", date.tm_year + 1900, date));
+    return row(label, fmt::format("{}-{:%m-%d %H:%M:%S} UTC", date.tm_year + 1900, date));
 }
 
 std::string signalling_rows(const codec::SdsSignalling& signalling) {
@@ -106,7 +122,133 @@ std::string line_of(const Json& json) {
     return json.dump(-1, ' ', true, Json::error_handler_t::replace) + '\n';
 }
 
+bool has_ids(const FileReference& file) {
+    return !file.has_ids_of({});
+}
+
+std::string reference_rows(const FileReference& file) {
+    return row("url", file.url) + (has_ids(file) ? id_rows(file) : "") +
+           row("application", file.application_id ? std::to_string(*file.application_id) : "");
+}
+
+std::string offer_rows(const FileOffer& offer) {
+    return row("name", offer.name) + row("size", offer.size ? fmt::format("{} bytes", *offer.size) : "") +
+           row("download", offer.is_mandatory ? "mandatory" : "") +
+           row("disposition", offer.wants_completion_report ? "completed" : "") +
+           (offer.date != 0 ? date_row(offer.date) : "") +
+           (offer.available_until ? date_row(*offer.available_until, "until") : "") + reference_rows(offer) +
+           row("in reply to", offer.in_reply_to ? uuid_text(*offer.in_reply_to) : "");
+}
+
+std::string party_rows(const Delivery& delivery) {
+    return row("recipient", delivery.recipient) + row("caller", delivery.caller) +
+           row("group", delivery.group);
+}
+
+std::string file_text(const Delivery& delivery) {
+    const auto head = [&delivery](std::string_view kind) {
+        return fmt::format("{} to {}\n", kind, printable(delivery.request_uri)) + party_rows(delivery);
+    };
+    if (delivery.offer) {
+        return head("FILE") + offer_rows(*delivery.offer);
+    }
+    if (const auto& notice = delivery.notice) {
+        const std::string_view verdict = notice->granted == true ? "granted" : "refused";
+        return head("NOTICE") + row("notice", name_of(*notice)) +
+               row("result", notice->granted ? verdict : "") + row("reason", notice->reason) +
+               reference_rows(*notice) + row("controller", delivery.controller_psi);
+    }
+    if (!delivery.deferred) {
+        return head("STORAGE") + row("url", delivery.storage);
+    }
+    std::string out = head("DEFERRED") + row("files", std::to_string(delivery.deferred->size()));
+    for (const DeferredOffer& each : *delivery.deferred) {
+        out += '\n' + offer_rows(each.offer) + row("group", each.group);
+    }
+    return out;
+}
+
+void add_reference(Json& json, const FileReference& file) {
+    json["url"] = text_or_null(file.url);
+    json["conversation_id"] = has_ids(file) ? Json(uuid_text(file.conversation_id)) : Json();
+    json["message_id"] = has_ids(file) ? Json(uuid_text(file.message_id)) : Json();
+    json["application_id"] = number_or_null(file.application_id);
+}
+
+void add_offer(Json& json, const FileOffer& offer) {
+    json["file"] = text_or_null(offer.name);
+    json["size"] = number_or_null(offer.size);
+    json["mandatory"] = offer.is_mandatory;
+    json["disposition"] = offer.wants_completion_report ? Json("completed") : Json();
+    json["date"] = offer.date != 0 ? Json(offer.date) : Json();
+    json["available_until"] = number_or_null(offer.available_until);
+    add_reference(json, offer);
+    json["in_reply_to"] = offer.in_reply_to ? Json(uuid_text(*offer.in_reply_to)) : Json();
+}
+
+void add_file_keys(Json& json, const Delivery& delivery) {
+    if (delivery.offer) {
+        add_offer(json, *delivery.offer);
+    } else if (const auto& notice = delivery.notice) {
+        json["notice"] = name_of(*notice);
+        json["granted"] = number_or_null(notice->granted);
+        json["reason"] = text_or_null(notice->reason);
+        add_reference(json, *notice);
+        json["controller_psi"] = text_or_null(delivery.controller_psi);
+    } else if (delivery.deferred) {
+        json["deferred"] = Json::array();
+        for (const DeferredOffer& each : *delivery.deferred) {
+            Json entry;
+            add_offer(entry, each.offer);
+            entry["group"] = text_or_null(each.group);
+            json["deferred"].push_back(entry);
+        }
+    } else {
+        json["storage"] = delivery.storage;
+    }
+}
+
 }  // namespace
+
+std::string as_line(const Answer& answer) {
+    std::string out = answer.status == 0 ? answer.reason : fmt::format("{} {}", answer.status, answer.reason);
+    for (const Warning& warning : answer.warnings) {
+        out += fmt::format(", {}{}", warning.code ? fmt::format("{} ", *warning.code) : "", warning.text);
+    }
+    return out;
+}
+
+std::string as_json(const Answer& answer) {
+    return line_of(object_for(answer));
+}
+
+std::string as_text(const Answer& answer, const FileOffer& sent) {
+    return as_text(answer) + (answer.accepted() ? reference_rows(sent) : "");
+}
+
+std::string as_json(const Answer& answer, const FileOffer& sent) {
+    Json json = object_for(answer);
+    add_reference(json, sent);
+    return line_of(json);
+}
+
+std::string as_text(const FileReference& file, const TransferResult& result) {
+    if (!result.succeeded()) {
+        return "NOT SAVED\n" + row("problem", result.problem) + reference_rows(file);
+    }
+    return fmt::format("SAVED as {}\n", printable(result.place)) +
+           row("size", fmt::format("{} bytes", result.size)) + reference_rows(file);
+}
+
+std::string as_json(const FileReference& file, const TransferResult& result) {
+    Json json;
+    json["saved"] = text_or_null(result.place);
+    json["size"] = result.succeeded() ? Json(result.size) : Json();
+    json["problem"] = text_or_null(result.problem);
+    json["http_status"] = result.status != 0 ? Json(result.status) : Json();
+    add_reference(json, file);
+    return line_of(json);
+}
 
 std::string as_text(const Answer& answer) {
     std::string out =
@@ -180,16 +322,15 @@ std::string as_json(const AffiliationResult& result) {
 }
 
 std::string as_text(const Delivery& carrier, const Report& report) {
-    return fmt::format("REPORT to {}\n", printable(carrier.request_uri)) +
-           row("report", name_of(report.disposition)) + row("reporter", report.reporter) +
-           row("sender", report.sender) + row("group", report.group) + date_row(report.date) +
-           id_rows(report) +
+    return fmt::format("REPORT to {}\n", printable(carrier.request_uri)) + row("report", name_of(report)) +
+           row("reporter", report.reporter) + row("sender", report.sender) + row("group", report.group) +
+           date_row(report.date) + id_rows(report) +
            row("application", report.application_id ? std::to_string(*report.application_id) : "");
 }
 
 std::string as_json(const Delivery& carrier, const Report& report) {
     Json json;
-    json["report"] = name_of(report.disposition);
+    json["report"] = name_of(report);
     json["request_uri"] = carrier.request_uri;
     json["reporter"] = text_or_null(report.reporter);
     json["sender"] = text_or_null(report.sender);
@@ -202,9 +343,10 @@ std::string as_json(const Delivery& carrier, const Report& report) {
 }
 
 std::string as_text(const Delivery& delivery) {
-    std::string out = fmt::format("MESSAGE to {}\n", printable(delivery.request_uri)) +
-                      row("recipient", delivery.recipient) + row("caller", delivery.caller) +
-                      row("group", delivery.group);
+    std::string out =
+        delivery.is_about_files()
+            ? file_text(delivery)
+            : fmt::format("MESSAGE to {}\n", printable(delivery.request_uri)) + party_rows(delivery);
     if (delivery.signalling) {
         out += signalling_rows(*delivery.signalling);
     }
@@ -224,6 +366,10 @@ std::string as_json(const Delivery& delivery) {
     json["recipient"] = text_or_null(delivery.recipient);
     json["caller"] = text_or_null(delivery.caller);
     json["group"] = text_or_null(delivery.group);
+    if (delivery.is_about_files()) {
+        add_file_keys(json, delivery);
+        return line_of(json);
+    }
 
     const auto& sds = delivery.signalling;
     json["date"] = sds ? Json(sds->date) : Json();

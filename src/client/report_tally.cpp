@@ -5,8 +5,12 @@
 namespace mcdatad::client {
 namespace {
 
-std::uint8_t reports_in(codec::SdsDisposition disposition) {
-    switch (disposition) {
+std::uint8_t reports_in(const Report& report) {
+    if (report.file_disposition) {
+        return report.file_disposition == codec::FdDisposition::accepted ? delivery_report
+                                                                         : delivery_report | read_report;
+    }
+    switch (report.disposition) {
     case codec::SdsDisposition::delivered:
         return delivery_report;
     case codec::SdsDisposition::read:
@@ -22,15 +26,14 @@ std::uint8_t reports_in(codec::SdsDisposition disposition) {
 
 void ReportTally::note(const Report& report) {
     const std::string reporter = sip::uri_key(report.reporter);
-    if (report.conversation_id != sent_.conversation_id || report.message_id != sent_.message_id ||
+    if (report.conversation_id != conversation_id_ || report.message_id != message_id_ ||
         (reported_.size() == max_reporters && !reported_.contains(reporter))) {
         return;
     }
-    const std::uint8_t asked = reports_asked(sent_);
     std::uint8_t& reported = reported_[reporter];
-    if (reported != asked) {
-        reported |= reports_in(report.disposition) & asked;
-        complete_ += reported == asked ? 1 : 0;
+    if (reported != asked_) {
+        reported |= reports_in(report) & asked_;
+        complete_ += reported == asked_ ? 1 : 0;
     }
 }
 

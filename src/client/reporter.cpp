@@ -1,18 +1,24 @@
 #include "mcdatad/client/reporter.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace mcdatad::client {
 
 using codec::SdsDisposition;
 
 Reporter::Verdict Reporter::take(const Delivery& delivery, Millis now) {
+    if (delivery.offer) {
+        History& history = history_of(delivery, delivery.offer->conversation_id, delivery.offer->message_id);
+        return std::exchange(history.read_at, now) ? Verdict::repeated : Verdict::fresh;
+    }
     if (!delivery.signalling) {
         return Verdict::fresh;
     }
     const ReportPolicy policy = policy_.value_or(ReportPolicy{});
     const std::uint8_t asked = policy_ ? reports_asked(*delivery.signalling) : 0;
-    History& history = history_of(delivery);
+    History& history =
+        history_of(delivery, delivery.signalling->conversation_id, delivery.signalling->message_id);
     const bool repeated = history.read_at.has_value();
     if (!repeated && asked != 0 && history.failures < policy.undelivered) {
         ++history.failures;
@@ -48,10 +54,10 @@ std::optional<Reporter::Due> Reporter::pop_due(Millis now) {
 }
 
 // One program may stand for many recipients, and a sender chooses its own IDs.
-Reporter::History& Reporter::history_of(const Delivery& delivery) {
+Reporter::History& Reporter::history_of(const Delivery& delivery, const codec::Uuid& conversation_id,
+                                        const codec::Uuid& message_id) {
     const Hash128 key =
-        SipHash::of_text(secret_, uuid_text(delivery.signalling->conversation_id) +
-                                      uuid_text(delivery.signalling->message_id) + delivery.request_uri +
+        SipHash::of_text(secret_, uuid_text(conversation_id) + uuid_text(message_id) + delivery.request_uri +
                                       ' ' + delivery.recipient + ' ' + delivery.caller);
     if (!histories_.contains(key)) {
         if (histories_.size() == capacity_) {
@@ -63,19 +69,29 @@ Reporter::History& Reporter::history_of(const Delivery& delivery) {
     return histories_[key];
 }
 
-void Reporter::schedule(const Delivery& delivery, SdsDisposition disposition, Millis at) {
+template <typename Message>
+Report& Reporter::add_report(const Delivery& delivery, const Message& message, Millis at) {
     // One byte too many still fails `require_uri`, and keeps what waits small.
     const auto bounded = [](const std::string& uri) { return uri.substr(0, limits::uri_bytes + 1); };
     Report report;
-    report.disposition = disposition;
-    report.conversation_id = delivery.signalling->conversation_id;
-    report.message_id = delivery.signalling->message_id;
-    report.application_id = delivery.signalling->application_id;
+    report.conversation_id = message.conversation_id;
+    report.message_id = message.message_id;
+    report.application_id = message.application_id;
     report.reporter = bounded(delivery.recipient);
     report.sender = bounded(delivery.caller);
     report.group = bounded(delivery.group);
-    waiting_.emplace(at,
-                     Due{std::move(report), bounded(delivery.request_uri), bounded(delivery.controller_psi)});
+    Due due{std::move(report), bounded(delivery.request_uri), bounded(delivery.controller_psi)};
+    return waiting_.emplace(at, std::move(due))->second.report;
+}
+
+void Reporter::schedule(const Delivery& delivery, SdsDisposition disposition, Millis at) {
+    add_report(delivery, *delivery.signalling, at).disposition = disposition;
+}
+
+void Reporter::report_file(const Delivery& offer, codec::FdDisposition disposition, Millis now) {
+    if (policy_) {
+        add_report(offer, *offer.offer, now).file_disposition = disposition;
+    }
 }
 
 }  // namespace mcdatad::client

@@ -1,5 +1,6 @@
 #include "mcdatad/client/sds.hpp"
 
+#include "mcdatad/client/fd.hpp"
 #include "mcdatad/codec/mcdata_info.hpp"
 #include "mcdatad/codec/service_ids.hpp"
 
@@ -44,6 +45,16 @@ Request message_from(const Origin& origin) {
     Request request = service_request("MESSAGE", origin, codec::icsi::sds);
     request.headers += codec::sds_accept_contact;
     return request;
+}
+
+std::string encode_report(const Report& report) {
+    if (!report.file_disposition) {
+        return encode_sds_notification(report);
+    }
+    return codec::encode_notification(
+        codec::MessageType::fd_notification,
+        {static_cast<std::uint8_t>(*report.file_disposition), report.date, report.conversation_id,
+         report.message_id, report.application_id, report.reporter});
 }
 
 }  // namespace
@@ -125,7 +136,7 @@ Request sds_request(const Sds& sds) {
 }
 
 Request report_request(const Origin& origin, const Report& report, const std::string& controller_psi) {
-    Request request = message_from(origin);
+    Request request = report.file_disposition ? fd_message_from(origin) : message_from(origin);
     require_uri("the message's recipient", report.reporter);
     require_uri("the message's caller", report.sender);
     if (!report.group.empty()) {
@@ -139,7 +150,7 @@ Request report_request(const Origin& origin, const Report& report, const std::st
     info.controller_psi = controller_psi;
     attach({{media_type::info, codec::mcdata_info_text(info)},
             recipient_list(report.sender),
-            {media_type::signalling, encode_sds_notification(report)}},
+            {media_type::signalling, encode_report(report)}},
            request);
     return request;
 }

@@ -62,16 +62,18 @@ def demo_that_misses_engine2(folder):
 
 
 @pytest.mark.parametrize("prefix", [[], ["taskset", "--cpu-list", str(CPUS[-1])]], ids=["any CPU", "one CPU"])
-def test_shows_each_copy_a_refusal_a_log_on_and_reports(prefix):
+def test_shows_each_copy_a_refusal_a_log_on_reports_and_a_file(prefix):
     done = run(*prefix, ROOT / "scripts/demo")
     assert done.returncode == 0, done.stdout + done.stderr
-    recipients = re.findall(r"recipient +(\S+)", done.stdout)
+    recipients = re.findall(r"MESSAGE to .*\n +recipient +(\S+)", done.stdout)
     assert sorted(recipients) == ["sip:engine1@example.org", "sip:engine2@example.org"]
     assert re.search(r"403 Forbidden\n +warning +120 user is not affiliated to this group", done.stdout)
     assert re.search(r"mcdata-client logon .*\n +200 OK", done.stdout)
     assert re.search(r"affiliated +sip:fire-north@example.org", done.stdout)
     reporters = re.findall(r"report +delivered\n +reporter +sip:(\w+)@", done.stdout)
     assert sorted(reporters) == ["dispatch", "engine1", "engine2"]
+    assert re.findall(r"report +(accepted|completed)\n", done.stdout) == ["accepted", "completed"]
+    assert re.search(r"([0-9a-f]{64})  floor-plan.bin\n +\1  engine1/floor-plan.bin", done.stdout)
 
 
 def test_kept_lab_works_as_it_says():

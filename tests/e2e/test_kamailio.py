@@ -11,7 +11,8 @@ import pytest
 from lab import mcdata, sip
 from lab.daemon import CPUS, ROOT
 from lab.shipped import DISPATCH, ENGINE1, ENGINE2, GROUP, LADDER1
-from lab.site import FD, SDS
+from lab.site import FD, SDS, uri
+from lab.streams import Authority
 from lab.waiting import PATIENCE, wait_for
 from test_client import Run
 from test_client_live import ISSUER, make_key, mint
@@ -33,7 +34,13 @@ def stop(kamailio):
 
 
 @pytest.fixture
-def daemon(lab):
+def files():
+    """The tables that turn the storage on, for a test that overrides this."""
+    return {}
+
+
+@pytest.fixture
+def daemon(lab, files):
     """The two programs of the example, and an address for each client."""
     assert shutil.which("kamailio"), "install the package kamailio"
     lab.network.run(*(f"ip address add {address}/24 dev core0" for address in ADDRESS.values()))
@@ -45,7 +52,7 @@ def daemon(lab):
     tables = tomllib.loads((EXAMPLE / "mcdatad.toml").read_text())
     tables["cores"] |= {"control": CPUS[0], "workers": [CPUS[-1]]}
     tables["mcdata"]["site"] = str(EXAMPLE / tables["mcdata"]["site"])
-    return lab.start_daemon(identity={"issuer": ISSUER, "keys": [make_key(lab)]}, **tables)
+    return lab.start_daemon(identity={"issuer": ISSUER, "keys": [make_key(lab)]}, **tables, **files)
 
 
 def listen(lab, identity, *options, count=1):
@@ -88,6 +95,28 @@ def subscription(identity, user):
     request.set("Event", "presence").set("Expires", "4294967295").set("Contact", "<sip:phone@192.0.2.99>")
     request.body = mcdata.info("", user).content
     return request.set("Content-Type", mcdata.INFO)
+
+
+class TestWithStorage:
+    @pytest.fixture
+    def authority(self, lab):
+        return Authority(lab.folder)
+
+    @pytest.fixture
+    def files(self, authority):
+        return {"tls": authority.issue(f"IP:{sip.SERVER}"),
+                "files": {"url": f"https://{sip.SERVER}:8443/files"}}
+
+    def test_both_ends_discover_it_and_a_file_arrives(self, lab, daemon, authority):
+        def access(name):
+            return "--storage-ca", authority.certificate, "--token-file", mint(lab, uri(name))
+        content = os.urandom(100_000)
+        (lab.folder / "map").write_bytes(content)
+        engine1 = listen(lab, ENGINE1, "--psi", sip.ORIGINATING_PSI, "--save-to", ".", *access("engine1"))
+        sender = command(lab, "send-file", DISPATCH, "map", "--register", "--to", uri("engine1"), "--report",
+                         "--wait", str(PATIENCE), *access("dispatch"))
+        assert (sender.code, engine1.code) == (0, 0), sender.stderr + engine1.stderr
+        assert (lab.folder / "map-1").read_bytes() == content
 
 
 def test_a_radio_logs_on_affiliates_and_reports(lab, daemon):
@@ -187,11 +216,11 @@ def test_a_client_cannot_go_round_the_core(lab, daemon):
     daemon.expect(drop_untrusted_source=1, requests_received=0)
 
 
-def test_a_client_reaches_only_the_sds_service_of_the_originating_function(lab, daemon):
+def test_a_client_reaches_only_the_data_services_of_the_originating_function(lab, daemon):
     engine1, engine2 = phone(lab, ENGINE1), phone(lab, ENGINE2)
     targets = sip.CONTROLLING_PSI, sip.TERMINATING_PSI, ENGINE2
     requests = [from_client(ENGINE1, target) for target in targets]
-    requests += [from_client(ENGINE1).set("P-Preferred-Service", *values) for values in ([], [FD])]
+    requests += [from_client(ENGINE1).set("P-Preferred-Service", *values) for values in ([], [MCDATA + ".ipconn"])]
     assert [engine1.ask(request).status for request in requests] == [403] * 5
     daemon.expect(requests_received=0)
     assert engine2.requests == []

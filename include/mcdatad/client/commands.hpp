@@ -36,10 +36,30 @@ struct ReportWait {
     std::optional<std::uint64_t> recipients;
 };
 
+struct FileToSend {
+    FileRoute route;
+    std::filesystem::path path;
+    FileOffer offer;  // gets its URL, size, dates and Message ID when it is sent
+    std::optional<std::uint32_t> available_seconds;
+    std::string user;     // the sender's MCData ID
+    std::string storage;  // empty to discover it
+    StorageAccess access;
+};
+
 // Dates the message and gives it its Message ID.
 ExitCode run_send(const CommonOptions& options, const AgentSettings& agent, Sds sds,
                   const std::optional<ReportWait>& wait);
-ExitCode run_listen(const CommonOptions& options, const ListenSettings& settings);
+// `access` is for `settings.files`.
+ExitCode run_listen(const CommonOptions& options, const ListenSettings& settings,
+                    const StorageAccess& access);
+ExitCode run_send_file(const CommonOptions& options, const AgentSettings& agent, FileToSend file,
+                       const std::optional<ReportWait>& wait);
+ExitCode run_download(const CommonOptions& options, const StorageAccess& access, const Download& download);
+// For a request that the server answers with a MESSAGE, which is printed too if it can reach us.
+ExitCode run_enquiry(const CommonOptions& options, const AgentSettings& agent, const Request& request,
+                     const std::function<bool(const Delivery&)>& is_reply);
+// Silent unless it fails.
+ExitCode run_report(const CommonOptions& options, const AgentSettings& agent, const Request& request);
 // A log-on or a log-off.
 ExitCode run_settings(const CommonOptions& options, const AgentSettings& agent, const Request& request,
                       const std::string& client_id);

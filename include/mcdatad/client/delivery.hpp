@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "mcdatad/client/fd.hpp"
 #include "mcdatad/client/sds.hpp"
 #include "mcdatad/codec/mcdata_info.hpp"
 
@@ -15,8 +16,23 @@ struct OpaquePart {
     std::size_t size = 0;
 };
 
+// An FD NETWORK NOTIFICATION (15.1.9), which has a `fate` and no URL, or an FD HTTP TERMINATION (15.1.13).
+struct FileNotice : FileReference {
+    std::optional<codec::FileFate> fate = {};
+    std::optional<codec::Termination> termination = {};
+    std::optional<bool> granted = {};  // the release or the extension that was asked for
+    std::string reason = {};
+};
+
+// 15.1.12. From an older server, the offer has only its URL.
+struct DeferredOffer {
+    FileOffer offer;
+    std::string group;
+};
+
 // What a received MESSAGE says. An empty string stands for an absent value.
 struct Delivery {
+    Endpoint source;
     std::string request_uri;
     std::string request_type;
     std::string recipient;
@@ -27,9 +43,19 @@ struct Delivery {
     std::vector<Payload> payloads;
     std::vector<OpaquePart> other_parts;
     std::vector<Report> reports;
+    // It has at most one of these and `signalling`.
+    std::optional<FileOffer> offer;
+    std::optional<FileNotice> notice;
+    std::optional<std::vector<DeferredOffer>> deferred;
+    std::string storage;  // the URL in the answer to a discovery
+
+    bool is_about_files() const { return offer || notice || deferred || !storage.empty(); }
+    // The access token will go to this URL, so nobody but the server may name it.
+    bool answers_discovery(const Endpoint& server, const std::string& asked_group) const;
 
     bool is_only_reports() const {
-        return !reports.empty() && !signalling && payloads.empty() && other_parts.empty();
+        return !reports.empty() && !signalling && !is_about_files() && payloads.empty() &&
+               other_parts.empty();
     }
 };
 

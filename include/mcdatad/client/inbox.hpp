@@ -38,7 +38,7 @@ private:
     Verdict judge(const sip::Message& message, const sip::Request& request, Fault fault,
                   const Arrival& arrival);
     Verdict take_once(const sip::Message& message, const sip::Request& request, const Arrival& arrival);
-    Verdict take_message(const sip::Message& message);
+    Verdict take_message(const sip::Message& message, const Endpoint& source);
     void respond(const sip::Message& message, const sip::Request& request, const Endpoint& source,
                  const Verdict& verdict);
 

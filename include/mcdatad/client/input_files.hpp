@@ -13,4 +13,7 @@ std::string read_input_file(const std::string& path);
 // Anything else is read only once.
 std::function<std::string()> token_from_file(const std::string& path);
 
+// The MCData ID that a token claims, unverified. Empty if it is no JWT with that claim.
+std::string user_of_token(std::string_view token);
+
 }  // namespace mcdatad::client

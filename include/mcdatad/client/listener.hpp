@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "mcdatad/client/affiliation.hpp"
-#include "mcdatad/client/reporter.hpp"
+#include "mcdatad/client/file_receiver.hpp"
 
 namespace mcdatad::client {
 
@@ -29,6 +29,7 @@ struct ListenSettings {
     std::optional<LogOn> log_on;
     std::optional<Affiliation> affiliation;
     std::optional<Reporting> reporting;
+    std::optional<FilePolicy> files;  // without it, an FD request is only shown
 };
 
 struct ListenEvents {
@@ -42,11 +43,15 @@ struct ListenEvents {
     std::function<bool()> should_stop;
     // A further reason to end, which unlike `should_stop` lets delayed reports go out first.
     std::function<bool()> has_enough = [] { return false; };
+    // True for a message that the owner has waited for. It gets 200, and nothing more is done with it.
+    std::function<bool(const Delivery&)> claims = [](const Delivery&) { return false; };
+    FileEvents files;
 };
 
 struct ListenResult {
     std::uint64_t messages = 0;
     std::uint64_t reports = 0;
+    std::uint64_t failed_downloads = 0;
     std::optional<Failure> failure;               // what ended it
     std::optional<AffiliationResult> affiliated;  // if that was tried; it ends unless every group was granted
     std::vector<Failure> parting_failures;

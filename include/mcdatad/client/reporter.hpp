@@ -36,6 +36,8 @@ public:
     bool has_room() const { return waiting_.size() + 2 <= capacity_; }
     // The caller has checked `has_room`.
     Verdict take(const Delivery& delivery, Millis now);
+    // Does nothing without a policy. The caller bounds its files, each of which gets at most two.
+    void report_file(const Delivery& offer, codec::FdDisposition disposition, Millis now);
 
     // `never` if no report waits.
     Millis next_due() const { return waiting_.empty() ? never : waiting_.begin()->first; }
@@ -47,7 +49,10 @@ private:
         std::optional<Millis> read_at;  // set once it has been delivered
     };
 
-    History& history_of(const Delivery& delivery);
+    History& history_of(const Delivery& delivery, const codec::Uuid& conversation_id,
+                        const codec::Uuid& message_id);
+    template <typename Message>
+    Report& add_report(const Delivery& delivery, const Message& message, Millis at);
     void schedule(const Delivery& delivery, codec::SdsDisposition disposition, Millis at);
 
     std::optional<ReportPolicy> policy_;

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "mcdatad/client/transaction.hpp"
-#include "mcdatad/codec/binary_messages.hpp"
+#include "mcdatad/codec/fd_messages.hpp"
 
 namespace mcdatad::client {
 
@@ -54,6 +54,7 @@ struct Report {
     std::string reporter;  // an MCData ID; in a received report it may be empty
     std::string sender;    // of the message
     std::string group;     // may be empty
+    std::optional<codec::FdDisposition> file_disposition;  // in place of `disposition`
 };
 
 // 15.1.2
@@ -65,7 +66,8 @@ std::string encode_sds_notification(const Report& report);
 
 // The MESSAGE of 6.2.2.1 and 6.2.4.1. Throws std::invalid_argument for a value that does not belong in it.
 Request sds_request(const Sds& sds);
-// That of 12.2.1.1, likewise. `controller_psi` is as the message gave it, and may be empty.
+// That of 12.2.1.1, on an SDS or a file, likewise. `controller_psi` is as the message gave it, and may be
+// empty.
 Request report_request(const Origin& origin, const Report& report, const std::string& controller_psi);
 
 }  // namespace mcdatad::client
