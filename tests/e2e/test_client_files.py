@@ -102,8 +102,8 @@ def test_on_a_terminal_it_asks_and_shows_progress(crew):
     ours, theirs = pty.openpty()
     crew.lab.callback(os.close, ours)
     crew.lab.callback(os.close, theirs)
-    listener = crew.lab.spawn(["setsid", "--ctty", program("mcdata-client"), *crew.listener("--reports", "2")],
-                              stdin=theirs, stdout=theirs, stderr=theirs)
+    command = ["setsid", "--ctty", program("mcdata-client"), *crew.listener("--reports", "2")]
+    listener = crew.lab.spawn(command, stdin=theirs, stdout=theirs, stderr=theirs)
     screen = bytearray()
 
     def wait_to_see(text):

@@ -220,7 +220,8 @@ def test_a_client_reaches_only_the_data_services_of_the_originating_function(lab
     engine1, engine2 = phone(lab, ENGINE1), phone(lab, ENGINE2)
     targets = sip.CONTROLLING_PSI, sip.TERMINATING_PSI, ENGINE2
     requests = [from_client(ENGINE1, target) for target in targets]
-    requests += [from_client(ENGINE1).set("P-Preferred-Service", *values) for values in ([], [MCDATA + ".ipconn"])]
+    requests += [from_client(ENGINE1).set("P-Preferred-Service", *values)
+                 for values in ([], [MCDATA + ".ipconn"])]
     assert [engine1.ask(request).status for request in requests] == [403] * 5
     daemon.expect(requests_received=0)
     assert engine2.requests == []
