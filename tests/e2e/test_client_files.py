@@ -48,7 +48,8 @@ class Crew:
         return ["--token", tokens.mint(user), "--storage-ca", self.authority.certificate]
 
     def run(self, user, *arguments):
-        return Run(self.lab, *arguments, *TO_SERVER, "--json", "--from", Client(user).identity)
+        trusted = [] if "--bind" in arguments else ["--bind", f"{sip.CORE}:0"]
+        return Run(self.lab, *arguments, *trusted, *TO_SERVER, "--json", "--from", Client(user).identity)
 
     def listener(self, *options):
         return ["listen", *AS_NEXT_HOP, *TO_SERVER, "--save-to", "inbox", *self.access("ben"), *options]
