@@ -15,7 +15,7 @@ void keep_opaque(const sip::Part& part, Delivery& delivery) {
     delivery.other_parts.push_back({std::string(part.content_type), part.content.size()});
 }
 
-Fault read_report(const sip::Part& part, Delivery& delivery) {
+Fault read_disposition(const sip::Part& part, Delivery& delivery) {
     codec::SdsNotification notification;
     constexpr auto on_file = codec::MessageType::fd_notification;
     const bool is_on_file = codec::type_of(part.content) == on_file;
@@ -95,7 +95,7 @@ Fault read_signalling(const sip::Part& part, Delivery& delivery) {
         switch (*codec::type_of(part.content)) {
         case codec::MessageType::sds_notification:
         case codec::MessageType::fd_notification:
-            return read_report(part, delivery);
+            return read_disposition(part, delivery);
         case codec::MessageType::sds_signalling_payload:
             return once(read_sds_signalling);
         case codec::MessageType::fd_signalling_payload:
