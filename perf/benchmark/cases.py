@@ -6,7 +6,9 @@ from pathlib import Path
 
 from .churn import measure_churn
 from .daemon import measure_daemon, measure_memory, measure_overload
+from .download import measure_download
 from .durable import measure_durable, measure_restart
+from .files import measure_files
 from .floor import measure_floor
 from .generator import Setup
 from .kamailio import measure_kamailio
@@ -18,7 +20,7 @@ from .ratios import sound_row
 
 
 def path_of(kind: str, folder: Path, conditions: Conditions) -> NetworkPath:
-    if kind in ("kernel", "tcp"):
+    if kind in ("kernel", "tcp", "download"):
         return Loopback("tcp" if kind == "tcp" else "udp")
     driver = {"veth": "af_xdp", "af_packet": "af_packet", "kamailio": "socket"}.get(kind)
     if not driver:
@@ -56,6 +58,10 @@ def measure_on_path(setup: Setup, earlier: list[Json]) -> list[Json]:
         return [measure_restart(setup, filled) if filled["sound"] else filled]
     if kind == "churn":
         return [measure_churn(setup)]
+    if kind == "files":
+        return [measure_files(setup)]
+    if kind == "download":
+        return [measure_download(setup)]
     if kind == "reports":
         return [measure_daemon(setup, times.warm_up)]
     if isinstance(setup.path, Memif):

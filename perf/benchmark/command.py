@@ -40,7 +40,9 @@ A case is KIND-RECIPIENTS, such as memif-25; 1 recipient is one-to-one. A kind a
   durable     every user logs on by token and affiliates, with the state on disk
   restart     from exec to the first delivery, with that state
   churn       memif, in windows with and without affiliation changes
-  reports     memif, with a delivery report for every copy"""
+  reports     memif, with a delivery report for every copy
+  files       memif, in windows of SDS and of file distribution requests
+  download    a file over HTTPS from mcdatad and from nginx, and its upload"""
 TIME_HELP = {
     "warm_up": "before the daemon's windows",
     "short_warm_up": "before Kamailio's, and before overload or churn",
@@ -102,6 +104,8 @@ def parse_options() -> argparse.Namespace:
         help="requests in the larger table of the memory case (%(default)s)")
     add("--changes", type=whole(1, 1_000_000), default=2100, metavar="N",
         help="affiliation changes offered a second in the churn case, a little above its bar (%(default)s)")
+    add("--file-bytes", type=whole(1, 1 << 36), default=1 << 28, metavar="N",
+        help="the size of the file in the download case (%(default)s)")
     add("--state", type=Path, default=BUILD, metavar="DIR",
         help="a folder on the disk to measure, below which databases are kept for the run (the build folder)")
     add("--settle", type=amount, default=2.0, metavar="SECONDS",
@@ -147,7 +151,7 @@ def conditions_of(options: argparse.Namespace, case: Case, state: Path) -> Condi
         settle=options.settle, rate=options.rate, outstanding=options.outstanding, window=options.window,
         ring=options.ring, veth_generator=options.veth_generator,
         sample_every=options.sample_every, remembered=options.remembered, changes=options.changes,
-        state=state)
+        file_bytes=options.file_bytes, state=state)
 
 
 def measure_all(options: argparse.Namespace) -> list[Json]:

@@ -4,6 +4,7 @@ import signal
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from .daemon_config import USUAL_LIMITS, ample_limits, daemon_config
 from .generator import Generator, Setup, cost_figures, failures_of, summary, totals_of
@@ -47,18 +48,32 @@ def answers_missed(counters: Json, totals: Json) -> list[str]:
 
 
 @contextmanager
-def loaded_daemon(setup: Setup, limits: Json, more_tables: Json | None = None,
-                  generator_options: Sequence[object] = ()) -> Iterator[LoadedDaemon]:
+def ready_daemon(setup: Setup, limits: Json, more_tables: Json | None = None) -> Iterator[Program]:
     config = setup.folder / "mcdatad.toml"
     config.write_text(
         daemon_config(setup.case, setup.site, setup.path, setup.conditions, limits, more_tables))
     with Program("mcdatad", [setup.conditions.build / DAEMON, "--config", config], setup.folder) as program:
         program.await_ready()
-        ready_seconds = time.monotonic() - program.started_at
-        with Generator(setup, *generator_options) as generator:
-            yield LoadedDaemon(program, generator, setup.conditions.settle, ready_seconds)
-            generator.stop_polling()
-            program.stop()
+        yield program
+
+
+@contextmanager
+def under_load(program: Program, setup: Setup, generator_options: Sequence[object] = (),
+               roster: Path | None = None) -> Iterator[LoadedDaemon]:
+    """Starts a generator against a daemon that is ready, and in the end stops both."""
+    ready_seconds = time.monotonic() - program.started_at
+    with Generator(setup, *generator_options, roster=roster) as generator:
+        yield LoadedDaemon(program, generator, setup.conditions.settle, ready_seconds)
+        generator.stop_polling()
+        program.stop()
+
+
+@contextmanager
+def loaded_daemon(setup: Setup, limits: Json, more_tables: Json | None = None,
+                  generator_options: Sequence[object] = ()) -> Iterator[LoadedDaemon]:
+    with (ready_daemon(setup, limits, more_tables) as program,
+          under_load(program, setup, generator_options) as daemon):
+        yield daemon
 
 
 def measure_daemon(setup: Setup, warm_up_seconds: float, peer_rate: float | None = None) -> Json:

@@ -56,7 +56,8 @@ def daemon_config(case: Case, site: Path, path: NetworkPath, conditions: Conditi
         # The generator has stopped answering by the time the daemon stops.
         "timers": {"drain": "0s"},
         "limits": limits,
-        **(more_tables or {}),
     }
+    for name, table in (more_tables or {}).items():
+        tables[name] = tables.get(name, {}) | table
     return "".join(f"[{name}]\n" + "".join(f"{key} = {toml_value(value)}\n" for key, value in table.items())
                    for name, table in tables.items())

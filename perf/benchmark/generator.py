@@ -9,13 +9,13 @@ from .paths import UNFRAGMENTED_BYTES, NetworkPath, wire_bytes
 from .plan import USUAL_TEXT_BYTES, Case, Conditions
 from .programs import GENERATOR, START_SECONDS, Json, Program
 
-# The generator gives the counts of reports and publishes only if it can send them.
+# The generator gives the counts of reports, publishes and queued FD requests only if it can send them.
 FAILURE_COUNTS = ("lost", "misdirected", "late", "rejected", "unanswered", "faults",
                   "reports_lost", "reports_misdirected", "reports_late", "reports_refused",
                   "reports_unanswered", "publishes_refused", "publishes_unanswered")
 COUNTS = (*FAILURE_COUNTS, "requests", "accepted", "refused", "delivered", "accepted_but_lost", "duplicate",
           "verified", "reports_sent", "reports_accepted", "reports_delivered", "reports_duplicate",
-          "publishes_sent", "publishes_accepted", "visitor_copies")
+          "publishes_sent", "publishes_accepted", "visitor_copies", "queued")
 # Enough for the store to commit many changes together.
 PUBLISHES_OUTSTANDING = 256
 # A run of publishes that is slower than this is given up.
@@ -41,12 +41,12 @@ class Setup:
 
 
 class Generator:
-    def __init__(self, setup: Setup, *options: object) -> None:
+    def __init__(self, setup: Setup, *options: object, roster: Path | None = None) -> None:
         self._setup = setup
         conditions = setup.conditions
         self._program = Program("generator", [
             conditions.build / GENERATOR, "sds", *setup.path.generator_arguments(), "--steps", "--hold",
-            "--cpu", conditions.generator_cpu, "--roster", setup.site / "roster.json",
+            "--cpu", conditions.generator_cpu, "--roster", roster or setup.site / "roster.json",
             "--text-bytes", setup.case.text_bytes, "--settle", conditions.settle,
             "--sample-every", conditions.sample_every, *options], setup.folder)
         self._totals = dict.fromkeys(COUNTS, 0)
@@ -64,10 +64,10 @@ class Generator:
         return {**result, **{name: total - before[name] for name, total in self._totals.items()}}
 
     def offer(self, seconds: float, rate: float = 0, outstanding: int | None = None,
-              changes: float = 0) -> Json:
+              changes: float = 0, fd: bool = False) -> Json:
         """One window, with counts that are its own and include what was under way at its end."""
         line = f"{seconds} {rate} {outstanding or self._setup.conditions.outstanding} {changes}"
-        return {**self._step(line, seconds), "asked_rate": rate}
+        return {**self._step(f"fd {line}" if fd else line, seconds), "asked_rate": rate}
 
     def publish(self, verb: str, users: range) -> Json:
         """A PUBLISH from each user, in a closed loop. `verb` is log-on or affiliate."""

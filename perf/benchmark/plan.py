@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from .programs import BenchmarkError
 from .site import MOST_USERS, Site, usual_groups
 
 USUAL_TEXT_BYTES = 64
 FRAGMENTED_TEXT_BYTES = 1000
 MANY_USERS_FACTOR = 10
 TIMER_J_SECONDS = 32
+DOWNLOAD_SITE = Site(users=2, groups=1, recipients=1, files=True)
 
 # A case is named KIND-RECIPIENTS. These are the kinds, with the recipients of a full run, in running order:
 # veth needs Kamailio's peak, overload that of memif, and restart the database that durable leaves.
@@ -27,9 +29,11 @@ FULL_RUN = {
     "restart": (25,),
     "churn": (100,),
     "reports": (25,),
+    "files": (100,),
+    "download": (1,),
 }
 # The kinds that keep a database.
-STATEFUL_KINDS = ("durable", "restart", "churn")
+STATEFUL_KINDS = ("durable", "restart", "churn", "files", "download")
 QUICK_RUN = {"memif": (1, 25, 100), "kamailio": (1, 25), "veth": (25,)}
 # A quick run measures the floor only where a ratio needs it.
 QUICK_FLOOR_CASE = "memif-100"
@@ -47,10 +51,15 @@ class Case:
 
 
 def case_of(kind: str, recipients: int, users: int, groups: int | None, text_bytes: int | None) -> Case:
+    if kind in ("files", "download") and (recipients == 1) != (kind == "download"):
+        raise BenchmarkError("files needs 2 recipients or more, and download has just 1")
+    if kind == "download":
+        return Case(kind, DOWNLOAD_SITE, USUAL_TEXT_BYTES)
     if kind == "many_users":
         users = min(MANY_USERS_FACTOR * users, MOST_USERS)
     site = Site(users, groups or usual_groups(recipients), recipients,
-                provisioned=kind not in ("durable", "restart"), visitors=kind == "churn")
+                provisioned=kind not in ("durable", "restart"), visitors=kind == "churn",
+                files=kind == "files")
     usual_text = FRAGMENTED_TEXT_BYTES if kind == "fragmented" else USUAL_TEXT_BYTES
     return Case(kind, site, text_bytes or usual_text)
 
@@ -91,4 +100,5 @@ class Conditions:
     sample_every: int
     remembered: int  # the larger table of the memory case
     changes: float  # affiliation changes offered a second in the churn case
+    file_bytes: int  # of the file in the download case
     state: Path  # a folder for databases, which lasts for the whole run

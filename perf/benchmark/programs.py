@@ -72,9 +72,9 @@ class Program:
             if self._process.returncode is None:
                 os.killpg(self._process.pid, signal.SIGKILL)
 
-    def await_ready(self) -> None:
+    def await_ready(self, sign: bytes = b"ready on") -> None:
         deadline = time.monotonic() + START_SECONDS
-        while b"ready on" not in self._log.read_bytes():
+        while sign not in self._log.read_bytes():
             if self._process.poll() is not None or time.monotonic() > deadline:
                 raise self._failure("become ready")
             time.sleep(0.02)
@@ -115,6 +115,11 @@ class Program:
         pid = self._process.pid
         family = [pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
         return sum(int(Path(f"/proc/{each}/schedstat").read_text().split()[0]) for each in family) / 1e9
+
+    def threads_cpu_seconds(self) -> float:
+        """Of all the program's threads, in the kernel too."""
+        threads = Path(f"/proc/{self._process.pid}/task").iterdir()
+        return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9
 
     def thread_seconds(self, name: str) -> tuple[float, float]:
         """How long the thread of that name has run, and how long it has waited for its CPU."""

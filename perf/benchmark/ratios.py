@@ -68,6 +68,16 @@ def live_user_ratios(rows: list[Json]) -> list[Ratio]:
     ]
 
 
+def file_ratios(rows: list[Json]) -> list[Ratio]:
+    files, download = (sound_row(rows, case) or {} for case in ("files-100", "download-1"))
+    on_disk = files.get("file_system") not in MEMORY_FILE_SYSTEMS
+    return [
+        Ratio("Cost per delivery of FD to 100 recipients, to that of SDS", 1.2, False, "{:,.3f} x",
+              files.get("cost_to_sds") if on_disk else None),
+        Ratio("Download speed over TLS, of nginx's", 0.7, True, "{:.1%}", download.get("speed_to_nginx")),
+    ]
+
+
 def ratios(rows: list[Json]) -> list[Ratio]:
     def figure(case: str, name: str) -> float | None:
         return (sound_row(rows, case) or {}).get(name)
@@ -109,4 +119,5 @@ def ratios(rows: list[Json]) -> list[Ratio]:
         Ratio("Requests refused once the load has fallen", 0.01, False, "{:.1%}",
               quotient(overload.get("recovery_refused"), overload.get("recovery_requests"))),
         *live_user_ratios(rows),
+        *file_ratios(rows),
     ]

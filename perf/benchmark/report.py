@@ -87,6 +87,35 @@ def _live_user_notes(row: Json) -> list[str]:
     return found
 
 
+def _file_notes(row: Json) -> list[str]:
+    sds = row["sds"]
+    found = [f"FD from {row['uploaders']:,} senders, at {row['cost_to_sds']:.3f} x the cost of SDS "
+             f"(pairs from {min(row['cost_to_sds_by_pair']):.2f} to {max(row['cost_to_sds_by_pair']):.2f})",
+             f"SDS: {sds['deliveries_per_second']:,.0f} deliveries a second at "
+             f"{sds['worker_cycles_per_delivery']:,.0f} cycles, {sds['worker_busy']:.0%} busy"]
+    if row["queued"] or row["fd_refused"]:
+        found.append(f"of {row['fd_requests']:,} FD requests, {row['queued']:,} got 202 with warning 215 and "
+                     f"{row['fd_refused']:,} got 500; the cost includes them")
+    return found
+
+
+def _download_notes(row: Json) -> list[str]:
+    def speed(what: str, figures: Json) -> str:
+        return (f"{what}: {figures['bytes_per_second'] / 1e6:,.0f} MB/s, spread {figures['spread']:.0%}, "
+                f"{figures['server_seconds_per_gigabyte']:.2f} CPU seconds a GB; server "
+                f"{figures['server_busy']:.0%} busy, curl {figures['client_busy']:.0%}")
+
+    best = row["nginx"][row["nginx_best"]]
+    found = [f"{row['file_bytes'] / 1e6:,.0f} MB over TLS 1.3 with {row['cipher']}: "
+             f"{row['speed_to_nginx']:.1%} of nginx at its best ({row['nginx_best']})",
+             speed("download", row["download"]),
+             *(speed(f"nginx, {tuning}", figures) for tuning, figures in row["nginx"].items()),
+             speed("upload, until it is on disk", row["upload"])]
+    return found + [f"curl saturated first against {server}, so that server may be able to do more"
+                    for server, figures in (("mcdatad", row["download"]), ("nginx", best))
+                    if figures["client_busy"] > max(SATURATED, figures["server_busy"])]
+
+
 def notes(row: Json) -> list[str]:
     found = [f"FAILED: {failure}" for failure in failures(row)]
     if "overload" in row:
@@ -95,6 +124,8 @@ def notes(row: Json) -> list[str]:
         small, large = (table["remembered"] for table in row["tables"])
         return found + [f"{row['bytes_per_remembered_request']:.1f} bytes for each remembered request, "
                         f"between daemons that hold {small:,} and {large:,}"]
+    found += _file_notes(row) if "sds" in row else []
+    found += _download_notes(row) if "nginx" in row else []
     found += _live_user_notes(row)
     if row.get("generator_busy", 0) > max(SATURATED, row.get("worker_busy", 0)):
         found.append("the generator saturated first, so the server may be able to do more")

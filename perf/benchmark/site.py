@@ -30,15 +30,21 @@ USUAL_GROUPS = 10_000
 USUAL_MEMBERSHIPS = 2_600_000
 LARGEST_TEXT = 60_000
 GROUPS_PER_FILE = 100
+# The server makes the download of a file up to this size mandatory.
+SMALL_FILE_BYTES = 1024
 
 SERVICE = f"""\
 <service-configuration-info xmlns="urn:3gpp:ns:mcdataServiceConfig:1.0">
 <service-configuration-params domain="{DOMAIN}"><on-network><tx-and-rx-control>
 <max-data-size-sds-bytes>{LARGEST_TEXT}</max-data-size-sds-bytes>
 <max-payload-size-sds-cplane-bytes>{LARGEST_TEXT}</max-payload-size-sds-cplane-bytes>
-</tx-and-rx-control></on-network></service-configuration-params>
+</tx-and-rx-control>{{files}}</on-network></service-configuration-params>
 </service-configuration-info>
 """
+FILE_SERVICE = """<file-availability>
+<default-file-availability>86400</default-file-availability>
+<max-file-availability>86400</max-file-availability>
+</file-availability>"""
 GROUP_FILE = """\
 <group xmlns="urn:oma:xml:poc:list-service" xmlns:cp="urn:ietf:params:xml:ns:common-policy"
        xmlns:oxe="urn:oma:xml:xdm:extensions" xmlns:gi="urn:3gpp:ns:mcpttGroupInfo:1.0">
@@ -53,11 +59,17 @@ GROUP = f"""\
 </cp:actions></cp:rule></cp:ruleset>
 <oxe:supported-services>
 <oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcdata.sds"/>
-</oxe:supported-services>
+{{file_enabler}}</oxe:supported-services>
 <gi:mcdata-allow-short-data-service>true</gi:mcdata-allow-short-data-service>
 <gi:mcdata-on-network-max-data-size-for-SDS>{LARGEST_TEXT}</gi:mcdata-on-network-max-data-size-for-SDS>
-</list-service>
+{{file_rules}}</list-service>
 """
+GROUP_WITH_FILES = {
+    "file_enabler": '<oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcdata.fd"/>\n',
+    "file_rules": f"""\
+<gi:mcdata-allow-file-distribution>true</gi:mcdata-allow-file-distribution>
+<gi:mcdata-on-network-max-data-size-auto-recv>{SMALL_FILE_BYTES}</gi:mcdata-on-network-max-data-size-auto-recv>
+"""}
 
 
 def names(kind: str, count: int) -> list[str]:
@@ -78,11 +90,13 @@ class Site:
     recipients: int
     provisioned: bool = True  # subscribers.csv binds and affiliates the users; else they must log on
     visitors: bool = False  # each group has one more member, numbered from `users` on, who must log on
+    files: bool = False  # the groups allow file distribution
 
     @property
     def name(self) -> str:
         return (f"{self.users}-users-{self.groups}-groups-{self.recipients}-recipients"
-                + ("" if self.provisioned else "-live") + ("-visitors" if self.visitors else ""))
+                + ("" if self.provisioned else "-live") + ("-visitors" if self.visitors else "")
+                + ("-files" if self.files else ""))
 
     @property
     def everyone(self) -> int:
@@ -122,7 +136,8 @@ class Site:
     def _write(self, folder: Path) -> None:
         (folder / "groups").mkdir(parents=True, exist_ok=True)
         shutil.copytree(ROOT / "examples/site/profiles", folder / "profiles", dirs_exist_ok=True)
-        (folder / "service-config.xml").write_text(SERVICE)
+        (folder / "service-config.xml").write_text(SERVICE.format(files=FILE_SERVICE if self.files else ""))
+        files = GROUP_WITH_FILES if self.files else dict.fromkeys(GROUP_WITH_FILES, "")
 
         seatings = list(self._seatings())
         ids = names("mcdata_id", self.everyone)
@@ -135,7 +150,7 @@ class Site:
             if self.visitors:
                 members.append(self.users + group)
             entries = "".join(f'<entry uri="{ids[member]}"/>\n' for member in members)
-            documents.append(GROUP.format(uri=uri, entries=entries))
+            documents.append(GROUP.format(uri=uri, entries=entries, **files))
         for start in range(0, self.groups, GROUPS_PER_FILE):
             text = GROUP_FILE.format(groups="".join(documents[start:start + GROUPS_PER_FILE]))
             (folder / "groups" / f"{start:05}.xml").write_text(text)

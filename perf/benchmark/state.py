@@ -17,13 +17,13 @@ class State:
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._folder = setup.conditions.state / setup.case.site.name
-        self._database = self._folder / "database"
-        self._private_key, self._public_key = self._folder / "issuer.key", self._folder / "issuer.pem"
+        self.folder = setup.conditions.state / setup.case.site.name
+        self._database = self.folder / "database"
+        self._private_key, self._public_key = self.folder / "issuer.key", self.folder / "issuer.pem"
 
     def create(self) -> None:
         """Starts afresh. ES256 is the quicker to sign beforehand, and the slower for the daemon to verify."""
-        shutil.rmtree(self._folder, ignore_errors=True)
+        shutil.rmtree(self.folder, ignore_errors=True)
         self._database.mkdir(parents=True)
         output_of("openssl", "genpkey", "-algorithm", "EC", "-pkeyopt", "ec_paramgen_curve:P-256",
                   "-out", self._private_key)
@@ -46,7 +46,7 @@ class State:
                 "state": {"directory": str(self._database)}}
 
     def file_system(self) -> str:
-        return output_of("findmnt", "-n", "-o", "FSTYPE", "--target", self._folder).split()[-1]
+        return output_of("findmnt", "-n", "-o", "FSTYPE", "--target", self.folder).split()[-1]
 
     def database_bytes(self) -> int:
         return sum(file.stat().st_size for file in self._database.iterdir())

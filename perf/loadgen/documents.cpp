@@ -42,6 +42,9 @@ Roster roster_from(const Json& document) {
     for (const auto& [first, step] : groups) {
         roster.add_group(first, step);
     }
+    if (document.contains("files")) {
+        roster.add_files(document.at("files").get<std::vector<std::pair<std::uint32_t, std::string>>>());
+    }
     return roster;
 }
 
@@ -95,6 +98,9 @@ std::string to_json(const LoadResult& result) {
         {"request_bytes", findings.request_bytes},
         {"copy_bytes", findings.copy_bytes},
     };
+    if (findings.queued) {
+        document["queued"] = *findings.queued;
+    }
     if (reports) {
         add_answers(document, "reports", reports->answers);
         document["reports_delivered"] = reports->arrivals.delivered;

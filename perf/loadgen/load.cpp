@@ -207,6 +207,7 @@ LoadResult run_steps(Channel& channel, const Roster& roster, const LoadSettings&
             if (load->changes > 0 && !roster.has_visitors) {
                 throw std::runtime_error("--steps: changes need a roster with visitors");
             }
+            core.choose(load->service);
             driver.set_pace(load->rate, load->outstanding, load->changes);
             window = driver.measure(load->seconds, schedule.settle);
         } else {

@@ -8,6 +8,9 @@ namespace mcdatad::load {
 // What makes the copies: an MCData server rewrites mcdata-info for each recipient, and a proxy only forks.
 enum class ServerKind : std::uint8_t { mcdata, proxy };
 
+// Short data, or file distribution over HTTP.
+enum class Service : std::uint8_t { sds, fd };
+
 struct LoadSettings {
     std::size_t text_bytes = 64;
     double rate = 0;                    // requests a second in an open loop; 0 for a closed loop

@@ -78,6 +78,7 @@ void add_load_options(CLI::App& mode, Options& options) {
         ->check(CLI::Range(1, 1 << 30));
     mode.add_flag("--steps", options.steps,
                   "Take a step for each line of the standard input: \"SECONDS RATE OUTSTANDING [CHANGES]\", "
+                  "the same after \"fd\" to distribute the roster's files, "
                   "\"log-on FIRST COUNT OUTSTANDING\" or \"affiliate FIRST COUNT OUTSTANDING\"");
     mode.add_option("--tokens", load.tokens, "What mint wrote, for the steps that log on or affiliate")
         ->check(CLI::ExistingFile);

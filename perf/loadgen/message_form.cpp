@@ -77,9 +77,11 @@ void MessageForm::add_headers(const Roster& roster, std::string_view transport, 
     add(Value::token, hex_size, ";tag=", fmt::format("\r\nTo: <{}>\r\n", roster.psi));
     add(Value::token, hex_size, "Call-ID: ", "\r\nCSeq: 1 MESSAGE\r\n");
     add(Value::sender, roster.public_identity, "P-Asserted-Identity: <", ">\r\n");
+    const bool is_fd = service_ == Service::fd;
     text_ += fmt::format(
         "{}P-Asserted-Service: {}\r\nContent-Type: multipart/mixed;boundary={}\r\nContent-Length: {}\r\n\r\n",
-        codec::sds_accept_contact, codec::icsi::sds, boundary, body_size_);
+        is_fd ? codec::fd_accept_contact : codec::sds_accept_contact,
+        is_fd ? codec::icsi::fd : codec::icsi::sds, boundary, body_size_);
 }
 
 void MessageForm::write(char* out, const FormValues& values) const {
@@ -108,6 +110,9 @@ void MessageForm::write(char* out, const FormValues& values) const {
             break;
         case Value::conversation_id:
             RunMark(scramble(~mark_.value() - values.serial)).write_uuid(at, values.serial);
+            break;
+        case Value::file_url:
+            values.file_url.copy(at, blank.width);
             break;
         }
     }

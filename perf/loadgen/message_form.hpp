@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "load_settings.hpp"
 #include "roster.hpp"
 #include "run_mark.hpp"
 
@@ -15,9 +16,10 @@ struct FormValues {
     std::uint32_t sender = 0;
     std::uint32_t addressee = 0;
     std::uint32_t group = 0;
+    std::string_view file_url = {};
 };
 
-// A multipart MESSAGE of the SDS service as a SIP core passes it on, with blanks of fixed width.
+// A multipart MESSAGE of one service as a SIP core passes it on, with blanks of fixed width.
 class MessageForm {
 public:
     enum class Value : std::uint8_t {
@@ -27,7 +29,8 @@ public:
         transaction,
         token,
         message_id,
-        conversation_id
+        conversation_id,
+        file_url
     };
     // Counted from the start of the body.
     struct Span {
@@ -35,7 +38,7 @@ public:
         std::size_t size = 0;
     };
 
-    explicit MessageForm(RunMark mark) : mark_(mark) {}
+    explicit MessageForm(RunMark mark, Service service = Service::sds) : mark_(mark), service_(service) {}
 
     // The body is added first.
     void open_part(std::string_view type);
@@ -71,6 +74,7 @@ private:
     void add_headers(const Roster& roster, std::string_view transport, std::string_view sent_by);
 
     RunMark mark_;
+    Service service_;
     std::string text_;
     std::vector<Blank> blanks_;
     std::size_t part_at_ = 0;

@@ -49,6 +49,27 @@ void Roster::add_group(std::uint32_t first, std::uint32_t step) {
     groups.push_back({first, step, static_cast<std::uint32_t>(inverse)});
 }
 
+void Roster::add_files(const std::vector<std::pair<std::uint32_t, std::string>>& files) {
+    file_urls.resize(users);
+    for (const auto& [user, url] : files) {
+        if (one_to_one() || user >= users || url.size() != files.front().second.size()) {
+            throw std::runtime_error("files need groups, users of the site, and URLs of one length");
+        }
+        file_urls[user] = url;
+        file_url_size = url.size();
+    }
+    for (std::uint32_t group = 0; group < groups.size(); ++group) {
+        for (std::uint32_t seat = 0; seat < seats(); ++seat) {
+            if (!file_urls[user_at(seat, groups[group])].empty()) {
+                uploaders_places.push_back({group, seat});
+            }
+        }
+    }
+    if (uploaders_places.empty()) {
+        throw std::runtime_error("no user with a file is in a group");
+    }
+}
+
 Draw Roster::draw(std::uint64_t serial) const {
     const std::uint64_t random = scramble((serial + 1) * 0x9e3779b97f4a7c15U);
     if (one_to_one()) {
@@ -57,8 +78,9 @@ Draw Roster::draw(std::uint64_t serial) const {
         const std::uint32_t target = other + (other >= sender ? 1 : 0);
         return {.sender = sender, .addressee = target, .seating = {.first = target}};
     }
-    const std::uint32_t group = below(groups.size(), random);
-    const std::uint32_t seat = below(seats(), random >> 32U);
+    const auto [group, seat] = has_files()
+                                   ? uploaders_places[below(uploaders_places.size(), random)]
+                                   : Place{below(groups.size(), random), below(seats(), random >> 32U)};
     const Seating& seating = groups[group];
     return {user_at(seat, seating), group, seating, seat};
 }

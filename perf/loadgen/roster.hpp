@@ -58,6 +58,11 @@ struct Draw {
     std::uint32_t sender_seat = no_seat;
 };
 
+struct Place {
+    std::uint32_t group = 0;
+    std::uint32_t seat = 0;
+};
+
 // What the generator knows of the site under test.
 struct Roster {
     std::uint32_t users;
@@ -70,10 +75,17 @@ struct Roster {
     std::vector<Seating> groups = {};
     // Each group has one more member, numbered from `users` on, who has no seat and comes and goes.
     bool has_visitors = false;
+    // By user, and empty for one who has uploaded nothing. If any has, only those send, from these places.
+    std::vector<std::string> file_urls = {};
+    std::size_t file_url_size = 0;
+    std::vector<Place> uploaders_places = {};
 
     // Throws std::runtime_error if the progression would repeat a user.
     void add_group(std::uint32_t first, std::uint32_t step);
+    // After the groups. Throws std::runtime_error if the URLs differ in length or no uploader is in a group.
+    void add_files(const std::vector<std::pair<std::uint32_t, std::string>>& files);
 
+    bool has_files() const { return !file_urls.empty(); }
     bool one_to_one() const { return recipients == 1; }
     std::uint32_t seats() const { return one_to_one() ? 1 : recipients + 1; }
     std::uint32_t visitor_of(std::uint32_t group) const { return users + group; }

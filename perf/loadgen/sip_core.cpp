@@ -8,6 +8,7 @@ namespace mcdatad::load {
 namespace {
 
 constexpr std::string_view status_line_start = "SIP/2.0 ";
+constexpr std::string_view queued_warning = " \"215 ";  // TS 24.282 4.9.2
 constexpr double options_interval = 0.1;
 
 RunMark random_mark() {
@@ -18,6 +19,13 @@ RunMark random_mark() {
 std::optional<Reporter> reporter_for(Channel& channel, const Roster& roster, RunMark mark,
                                      std::string_view psi) {
     return psi.empty() ? std::nullopt : std::make_optional<Reporter>(channel, roster, mark, psi);
+}
+
+std::optional<RequestWriter> file_requests_for(const Channel& channel, const Roster& roster, RunMark mark) {
+    if (!roster.has_files()) {
+        return std::nullopt;
+    }
+    return RequestWriter::for_files(roster, mark, channel.own(), channel.transport());
 }
 
 }  // namespace
@@ -42,8 +50,10 @@ SipCore::SipCore(Channel& channel, const Roster& roster, const LoadSettings& set
       mark_(random_mark()),
       requests_(roster, mark_, channel.own(), settings.text_bytes, channel.transport(),
                 !settings.reports_to.empty()),
+      file_requests_(file_requests_for(channel, roster, mark_)),
       reporter_(reporter_for(channel, roster, mark_, settings.reports_to)),
-      verifier_(roster, requests_, mark_, settings.server, reporter_ ? &reporter_->writer() : nullptr),
+      verifier_(roster, requests_, mark_, settings.server, reporter_ ? &reporter_->writer() : nullptr,
+                file_requests_ ? &*file_requests_ : nullptr),
       ledger_(roster),
       sample_every_(settings.sample_every) {
     if (!settings.tokens.empty()) {
@@ -51,6 +61,19 @@ SipCore::SipCore(Channel& channel, const Roster& roster, const LoadSettings& set
     }
     layouts_.reserve(most_layouts);
     findings_.request_bytes = requests_.size();
+    if (file_requests_) {
+        findings_.queued = 0;
+    }
+}
+
+void SipCore::choose(Service service) {
+    if (service == Service::sds) {
+        chosen_ = &requests_;
+    } else if (file_requests_ && !reporter_) {
+        chosen_ = &*file_requests_;
+    } else {
+        throw std::runtime_error("FD requests need a roster with files, and no --reports");
+    }
 }
 
 Publisher& SipCore::publisher() {
@@ -86,12 +109,12 @@ void SipCore::await_server(double seconds) {
 bool SipCore::send_request(Cycles now, Cycles due) {
     const bool held_back = channel_.congested() || !ledger_.has_room(now) ||
                            (reporter_ && (reporter_->owes_any() || !reporter_->ledger().has_room(now)));
-    char* room = held_back ? nullptr : channel_.claim(requests_.size());
+    char* room = held_back ? nullptr : channel_.claim(chosen_->size());
     if (room == nullptr) {
         return false;
     }
     const Draw draw = roster_.draw(ledger_.next_serial());
-    requests_.write(room, ledger_.next_serial(), draw);
+    chosen_->write(room, ledger_.next_serial(), draw);
     channel_.commit();
     ledger_.on_request(draw, now, due);
     if (reporter_) {
@@ -212,6 +235,9 @@ void SipCore::on_response(std::string_view text) {
             server_up_ = server_up_ || (!fault && status == 200U);
         }
         on_fault(fault);
+    }
+    if (findings_.queued && status == 202U && text.find(queued_warning) != std::string_view::npos) {
+        ++*findings_.queued;
     }
     if (status >= 200U && transaction) {
         book_answer(*transaction, *status);

@@ -18,7 +18,8 @@ struct Findings {
     std::uint64_t layouts_learnt = 0;
     std::uint64_t options_answered = 0;
     std::size_t request_bytes = 0;
-    std::size_t copy_bytes = 0;  // the largest
+    std::size_t copy_bytes = 0;           // the largest
+    std::optional<std::uint64_t> queued;  // 202s with warning 215, if the roster has files
 };
 
 // Over a whole run.
@@ -43,6 +44,8 @@ public:
     // Returns once the server has answered OPTIONS, or throws std::runtime_error.
     void await_server(double seconds);
 
+    // For the requests from now on. Throws std::runtime_error for FD if the roster has no files.
+    void choose(Service service);
     // False if the channel or the ledger has no room. `due` is as for Ledger::on_request.
     bool send_request(Cycles now, Cycles due);
     // False if nothing came.
@@ -83,6 +86,8 @@ private:
     const Roster& roster_;
     RunMark mark_;
     RequestWriter requests_;
+    std::optional<RequestWriter> file_requests_;
+    const RequestWriter* chosen_ = &requests_;
     std::optional<Reporter> reporter_;
     std::optional<Publisher> publisher_;
     Verifier verifier_;

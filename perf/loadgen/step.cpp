@@ -14,8 +14,8 @@ bool at_end(std::istream& words) {
     return words.eof() || (words >> std::ws).eof();
 }
 
-LoadStep parse_load(std::istream& words) {
-    LoadStep step;
+LoadStep parse_load(std::istream& words, Service service) {
+    LoadStep step{.service = service};
     std::int32_t outstanding = 0;
     if (!(words >> step.seconds >> step.rate >> outstanding) ||
         (!at_end(words) && !(words >> step.changes)) || !at_end(words) || step.seconds < 0 ||
@@ -48,7 +48,10 @@ Step parse_step(const std::string& line, std::uint32_t users) {
     if (line.starts_with("log-on ") || line.starts_with("affiliate ")) {
         return parse_publish(words, users);
     }
-    return parse_load(words);
+    if (constexpr std::string_view fd = "fd "; line.starts_with(fd)) {
+        return parse_load(words.ignore(fd.size()), Service::fd);
+    }
+    return parse_load(words, Service::sds);
 }
 
 }  // namespace mcdatad::load

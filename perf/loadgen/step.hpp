@@ -4,15 +4,18 @@
 #include <string>
 #include <variant>
 
+#include "load_settings.hpp"
+
 // The lines that --steps reads.
 namespace mcdatad::load {
 
-// "SECONDS RATE OUTSTANDING [CHANGES]"
+// "[fd] SECONDS RATE OUTSTANDING [CHANGES]"
 struct LoadStep {
     double seconds = 0;
     double rate = 0;
     std::uint64_t outstanding = 0;
     double changes = 0;  // visitors who join or leave, a second
+    Service service = Service::sds;
 };
 
 // "log-on FIRST COUNT OUTSTANDING" or "affiliate FIRST COUNT OUTSTANDING"

@@ -10,11 +10,19 @@ namespace {
 
 using sip::Field;
 
-// After the message type, the date and the Conversation ID (TS 24.282 15.1.2).
+// After the message type, the date and the Conversation ID (TS 24.282 15.1.2 and 15.1.3).
 constexpr std::size_t message_id_offset = 1 + 5 + sizeof(codec::Uuid);
 
 bool lies_in(std::string_view whole, const char* at) {
     return !std::less{}(at, whole.data()) && std::less{}(at, whole.data() + whole.size());
+}
+
+// TS 24.282 11.2. The request has no IE that would come before Mandatory download.
+bool is_made_mandatory(std::string_view copy, std::string_view request) {
+    constexpr std::size_t at = message_id_offset + sizeof(codec::Uuid);
+    constexpr char mandatory_download = '\xa1';
+    return copy.size() == request.size() + 1 && copy.starts_with(request.substr(0, at)) &&
+           copy[at] == mandatory_download && copy.ends_with(request.substr(at));
 }
 
 }  // namespace
@@ -58,21 +66,27 @@ Fault Verifier::check_copy(std::string_view text, Inspection& inspection) {
     }
     const auto [serial, recipient] = *inspection.copy;
     const Draw draw = roster_.draw(serial);
-    requests_.write(original_.data(), serial, draw);
-    if (signalling != requests_.signalling(original_.data())) {
+    const bool is_fd =
+        file_requests_ != nullptr && codec::type_of(signalling) == codec::MessageType::fd_signalling_payload;
+    const RequestWriter& requests = is_fd ? *file_requests_ : requests_;
+    requests.write(original_.data(), serial, draw);
+    if (is_fd && !is_made_mandatory(signalling, requests.signalling(original_.data()))) {
+        return "An FD copy's signalling part is not the request's with Mandatory download";
+    }
+    if (!is_fd && signalling != requests.signalling(original_.data())) {
         return "A copy's signalling part differs from the request's";
     }
-    if (part(codec::media_type::payload) != requests_.payload(original_.data())) {
+    if (part(codec::media_type::payload) != requests.payload(original_.data())) {
         return "A copy's payload differs from the request's";
     }
-    Fault fault = check_headers(text);
+    Fault fault = check_headers(text, requests.service());
     const auto asserted = sip::parse_asserted_identity(message_.headers.first(Field::p_asserted_identity));
     if (roster_.public_identity.number_of(asserted) != draw.sender) {
         fault.note("A copy's P-Asserted-Identity is not the sender's");
     }
     if (server_ == ServerKind::mcdata) {
-        fault.note(check_info(draw, recipient));
-    } else if (message_.body != requests_.body(original_.data())) {
+        fault.note(check_info(requests.request_type(), draw, recipient));
+    } else if (message_.body != requests.body(original_.data())) {
         fault.note("A forked copy's body differs from the request's");
     }
     return fault;
@@ -112,7 +126,7 @@ Fault Verifier::check_report(std::string_view text, std::string_view signalling,
         return "A report's signalling part differs from what was sent";
     }
     codec::McdataInfo info;
-    Fault fault = check_headers(text);
+    Fault fault = check_headers(text, Service::sds);
     fault.note(info_reader_.read(part(codec::media_type::info), codec::Author::server, info));
     if (roster_.mcdata_id.number_of(info.request_uri) != recipient) {
         fault.note("A report's mcdata-request-uri is not its recipient");
@@ -124,7 +138,7 @@ Fault Verifier::check_report(std::string_view text, std::string_view signalling,
 }
 
 // TS 24.282 9.2.2.4.1 and 9.2.2.3.2, in the classic dialect.
-Fault Verifier::check_headers(std::string_view text) const {
+Fault Verifier::check_headers(std::string_view text, Service service) const {
     const sip::Headers& headers = message_.headers;
     if (message_.size != text.size() || !headers.has(Field::content_length)) {
         return "A copy's Content-Length is not its body's length";
@@ -133,20 +147,20 @@ Fault Verifier::check_headers(std::string_view text) const {
         !headers.has(Field::max_forwards)) {
         return "A copy lacks a branch, a From tag or Max-Forwards";
     }
-    if (headers.first(Field::p_asserted_service) != codec::icsi::sds || !headers.has(Field::accept_contact)) {
-        return "A copy does not name the SDS service";
+    const std::string_view icsi = service == Service::fd ? codec::icsi::fd : codec::icsi::sds;
+    if (headers.first(Field::p_asserted_service) != icsi || !headers.has(Field::accept_contact)) {
+        return "A copy does not name its request's service";
     }
     return {};
 }
 
-Fault Verifier::check_info(const Draw& draw, std::uint32_t recipient) {
+Fault Verifier::check_info(std::string_view request_type, const Draw& draw, std::uint32_t recipient) {
     codec::McdataInfo info;
     if (const Fault fault = info_reader_.read(part(codec::media_type::info), codec::Author::server, info)) {
         return fault;
     }
     const bool one_to_one = roster_.one_to_one();
-    if (info.request_type !=
-        (one_to_one ? codec::request_type::one_to_one_sds : codec::request_type::group_sds)) {
+    if (info.request_type != request_type) {
         return "A copy has the wrong request-type";
     }
     if (roster_.mcdata_id.number_of(info.request_uri) != recipient) {

@@ -25,13 +25,16 @@ struct Inspection {
 class Verifier {
 public:
     Verifier(const Roster& roster, const RequestWriter& requests, RunMark mark,
-             ServerKind server = ServerKind::mcdata, const ReportWriter* reports = nullptr)
+             ServerKind server = ServerKind::mcdata, const ReportWriter* reports = nullptr,
+             const RequestWriter* file_requests = nullptr)
         : roster_(roster),
           requests_(requests),
           reports_(reports),
+          file_requests_(file_requests),
           mark_(mark),
           server_(server),
-          original_(std::max(requests.size(), reports != nullptr ? reports->size() : 0)) {}
+          original_(std::max({requests.size(), reports != nullptr ? reports->size() : 0,
+                              file_requests != nullptr ? file_requests->size() : 0})) {}
 
     // Only a copy, an OPTIONS or, given `reports`, a report passes.
     Inspection inspect_request(std::string_view text);
@@ -44,13 +47,14 @@ private:
     Fault check_copy(std::string_view text, Inspection& inspection);
     Fault name_copy(std::string_view text, const char* message_id, Inspection& inspection) const;
     Fault check_report(std::string_view text, std::string_view signalling, Inspection& inspection);
-    Fault check_headers(std::string_view text) const;
-    Fault check_info(const Draw& draw, std::uint32_t recipient);
+    Fault check_headers(std::string_view text, Service service) const;
+    Fault check_info(std::string_view request_type, const Draw& draw, std::uint32_t recipient);
     std::string_view part(std::string_view type) const;
 
     const Roster& roster_;
     const RequestWriter& requests_;
     const ReportWriter* reports_;
+    const RequestWriter* file_requests_;
     RunMark mark_;
     ServerKind server_;
     std::vector<char> original_;
