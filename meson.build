@@ -12,6 +12,8 @@ add_project_arguments('-march=corei7', '-Wshadow', '-DMCDATAD_VERSION="@0@"'.for
 if cpp.get_id() == 'gcc'
   # GCC would load as one vector what was just stored in halves, which stalls every time. Our SIMD is explicit.
   add_project_arguments('-mtune=generic', '-fno-tree-vectorize', language: 'cpp')
+  # It takes a source file that is compiled together with others for a header.
+  add_project_arguments('-Wno-subobject-linkage', language: 'cpp')
 endif
 
 packet_path_args = []

@@ -83,6 +83,10 @@ configure() {
     fi
 }
 
+# Options that make one unit of each target's sources, since reading headers is most of a checker's work.
+# shellcheck disable=SC2034
+unity=(-Dunity=on -Dunity_size=100)
+
 # compile FOLDER [TARGET...]: one job per CPU, since a compiler can take a gigabyte.
 compile() {
     local folder=$1

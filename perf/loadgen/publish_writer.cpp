@@ -8,7 +8,7 @@
 namespace mcdatad::load {
 namespace {
 
-constexpr std::string_view boundary = "publish-part";
+constexpr std::string_view publish_boundary = "publish-part";
 constexpr std::uint32_t for_ever = UINT32_MAX;
 
 }  // namespace
@@ -49,7 +49,7 @@ std::string PublishWriter::request(std::uint64_t transaction, std::uint32_t user
                                    const Publication& publication) const {
     const std::string body = fmt::format(
         "--{0}\r\nContent-Type: {1}\r\n\r\n{2}\r\n--{0}\r\nContent-Type: {3}\r\n\r\n{4}\r\n--{0}--\r\n",
-        boundary, codec::media_type::info, publication.info, publication.type, publication.document);
+        publish_boundary, codec::media_type::info, publication.info, publication.type, publication.document);
     return fmt::format(
         "PUBLISH {0} SIP/2.0\r\nVia: {1}{2:016x}\r\nVia: SIP/2.0/UDP 198.51.100.7;branch=z9hG4bK{3:016x}\r\n"
         "Max-Forwards: 69\r\nFrom: <{4}>;tag={3:016x}\r\nTo: <{0}>\r\nCall-ID: {3:016x}\r\nCSeq: 1 "
@@ -58,7 +58,7 @@ std::string PublishWriter::request(std::uint64_t transaction, std::uint32_t user
         "Content-Type: multipart/mixed;boundary={8}\r\nContent-Length: {9}\r\n\r\n{10}",
         roster_.psi, via_, transaction, scramble(mark_.value() + transaction),
         roster_.public_identity.name_of(user), codec::icsi::mcdata, publication.event, publication.expires,
-        boundary, body.size(), body);
+        publish_boundary, body.size(), body);
 }
 
 }  // namespace mcdatad::load

@@ -9,7 +9,7 @@
 namespace mcdatad::load {
 namespace {
 
-constexpr std::size_t burst = 32;
+constexpr std::size_t datagram_burst = 32;
 constexpr int socket_buffer_bytes = 16 << 20;
 
 // Datagrams for one system call.
@@ -32,7 +32,7 @@ public:
     UdpChannel(const Endpoint& own, const Endpoint& far)
         : own_(own), far_(SocketAddress::of(far)), socket_(own) {
         socket_.enlarge_buffers(socket_buffer_bytes);
-        for (std::size_t index = 0; index < burst; ++index) {
+        for (std::size_t index = 0; index < datagram_burst; ++index) {
             in_.prepare(index, limits::message_bytes);
         }
     }
@@ -40,13 +40,13 @@ public:
     const Endpoint& own() const override { return own_; }
     void connect(double /*seconds*/) override {}
     Fault verify(std::string_view /*message*/) const override { return {}; }
-    bool congested() const override { return queued_ >= 2 * burst; }
+    bool congested() const override { return queued_ >= 2 * datagram_burst; }
 
     bool receive(Receiver& receiver) override {
-        if (queued_ + burst > out_.headers.size()) {
+        if (queued_ + datagram_burst > out_.headers.size()) {
             return false;
         }
-        const int count = recvmmsg(socket_.descriptor(), in_.headers.data(), burst, 0, nullptr);
+        const int count = recvmmsg(socket_.descriptor(), in_.headers.data(), datagram_burst, 0, nullptr);
         for (std::size_t index = 0; std::cmp_less(index, count); ++index) {
             receiver.on_message({static_cast<char*>(in_.pieces[index].iov_base), in_.headers[index].msg_len});
         }
@@ -83,8 +83,8 @@ private:
     Endpoint own_;
     SocketAddress far_;
     UdpSocket socket_;
-    Batch<burst> in_;
-    Batch<4 * burst> out_;
+    Batch<datagram_burst> in_;
+    Batch<4 * datagram_burst> out_;
     std::size_t queued_ = 0;
     std::size_t sent_ = 0;
 };

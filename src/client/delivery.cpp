@@ -14,7 +14,7 @@ void keep_opaque(const sip::Part& part, Delivery& delivery) {
     delivery.other_parts.push_back({std::string(part.content_type), part.content.size()});
 }
 
-Fault read_report(const sip::Part& part, Delivery& delivery) {
+Fault read_notification(const sip::Part& part, Delivery& delivery) {
     codec::SdsNotification notification;
     const Fault fault = codec::decode_sds_notification(part.content, notification);
     Report& report = delivery.reports.emplace_back();
@@ -44,7 +44,7 @@ Fault read_signalling(const sip::Part& part, Delivery& delivery) {
     }
     if (codec::type_of(part.content) == codec::MessageType::sds_notification &&
         !codec::is_protected(part.content)) {
-        return read_report(part, delivery);
+        return read_notification(part, delivery);
     }
     if (codec::type_of(part.content) != codec::MessageType::sds_signalling_payload ||
         codec::is_protected(part.content)) {

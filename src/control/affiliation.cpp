@@ -158,7 +158,8 @@ void Affiliations::on_client_publish(const Incoming& incoming, Respond respond) 
     Parties parties;
     Presence presence;
     auto refusal = find_parties(incoming, &directory::Profile::allow_affiliating_others, parties);
-    if (refusal || (refusal = read_pidf(incoming, Presence::Form::per_user, parties.user, presence))) {
+    refusal = refusal ? refusal : read_pidf(incoming, Presence::Form::per_user, parties.user, presence);
+    if (refusal) {
         return respond(*refusal);
     }
     if (presence.tuples.empty() && !incoming.content.info.client_id.empty()) {
@@ -186,7 +187,8 @@ void Affiliations::on_peer_publish(const Incoming& incoming, Respond respond) {
     Parties parties;
     Presence presence;
     auto refusal = find_member(incoming, parties);
-    if (refusal || (refusal = read_pidf(incoming, Presence::Form::per_group, parties.group, presence))) {
+    refusal = refusal ? refusal : read_pidf(incoming, Presence::Form::per_group, parties.group, presence);
+    if (refusal) {
         return respond(*refusal);
     }
     std::vector<std::string> ids;

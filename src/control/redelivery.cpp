@@ -146,7 +146,8 @@ void Redelivery::hold_undelivered(const Errand& errand, const Identity& user, Co
         log_.given_up(subject, user.text, "reported UNDELIVERED, and no original is known");
         return conclude(Verdict::unknown_message);
     }
-    if (copy == nullptr && (copy = shelve(errand, user, address, refusal)) == nullptr) {
+    copy = copy != nullptr ? copy : shelve(errand, user, address, refusal);
+    if (copy == nullptr) {
         log_.given_up(subject, user.text, refusal.reason());
         return conclude(Verdict::not_stored);
     }

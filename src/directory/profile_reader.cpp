@@ -13,7 +13,7 @@ namespace {
 
 constexpr XmlNamespace up{"urn:3gpp:ns:mcdata:user-profile:1.0"};
 constexpr XmlName common = up("Common");
-constexpr XmlName on_network = up("OnNetwork");
+constexpr XmlName profile_on_network = up("OnNetwork");
 
 enum class Rank : std::uint8_t { preselected, enabled, disabled };  // best first
 
@@ -60,7 +60,7 @@ Profile profile_in(const XmlElement& root) {
     };
     const auto max_data = root.setting({common, up("TxRxControl"), up("MaxData1To1")});
     std::vector<std::string> implicit_groups;
-    for (const XmlElement& entry : root.all({on_network, up("ImplicitAffiliations"), up("entry")})) {
+    for (const XmlElement& entry : root.all({profile_on_network, up("ImplicitAffiliations"), up("entry")})) {
         implicit_groups.push_back(entry.identity().text);
     }
     return {
@@ -72,7 +72,8 @@ Profile profile_in(const XmlElement& root) {
         .one_to_one_callers = keys_in(root.descendants(any_namespace("IncomingOne-to-OneCommunicationList"))),
         .allow_affiliating_others = allows("allow-request-to-affiliate-other-users"),
         .allow_watching_others = allows("allow-request-affiliated-groups"),
-        .max_affiliations = lowest_limit(root.all({on_network, up("MaxAffiliationsN2")})).value_or(unlimited),
+        .max_affiliations =
+            lowest_limit(root.all({profile_on_network, up("MaxAffiliationsN2")})).value_or(unlimited),
         .max_authorisations =
             lowest_limit(root.descendants(any_namespace("user-max-simultaneous-authorizations"))),
         .implicit_groups = std::move(implicit_groups),

@@ -18,7 +18,7 @@ namespace asio = boost::asio;
 
 constexpr unsigned frames_per_turn = 64;
 // A mailbox cannot signal that it has room again.
-constexpr std::chrono::milliseconds full_box_pause{1};
+constexpr std::chrono::milliseconds tap_pause{1};
 
 // Waits on a descriptor that something else owns.
 struct Watch : asio::posix::stream_descriptor {
@@ -70,7 +70,7 @@ struct KernelLink::State {
                 break;
             }
             if (!out.post({MailKind::frame_out, {}, unposted})) {
-                after(tap_timer, full_box_pause, &State::read_tap);
+                after(tap_timer, tap_pause, &State::read_tap);
                 return;
             }
             counters.add(Counter::frames_from_kernel);
@@ -93,7 +93,7 @@ struct KernelLink::State {
 
     void flush() {
         if (!resolver.flush(steady_now()) && !std::exchange(flush_planned, true)) {
-            after(flush_timer, full_box_pause, &State::flush_again);
+            after(flush_timer, tap_pause, &State::flush_again);
         }
     }
 

@@ -24,10 +24,10 @@ void write_uri(Writer& out, const Endpoint& endpoint) {
 }
 
 std::string via_start(const Settings& settings, std::uint8_t local, Transport transport) {
-    constexpr std::array names{"UDP", "TCP", "TLS"};
+    constexpr std::array protocols{"UDP", "TCP", "TLS"};
     const Endpoint sent_by{settings.addresses[local].address,
                            transport == Transport::tls ? settings.tls_port : settings.port};
-    return fmt::format("SIP/2.0/{} {};branch=", names[static_cast<std::size_t>(transport)],
+    return fmt::format("SIP/2.0/{} {};branch=", protocols[static_cast<std::size_t>(transport)],
                        sent_by.to_string());
 }
 

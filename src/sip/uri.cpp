@@ -90,7 +90,7 @@ bool spells(std::string_view text, std::string_view name) {
     return text.empty();
 }
 
-std::optional<std::string_view> find_parameter(std::string_view parameters, std::string_view name) {
+std::optional<std::string_view> find_uri_parameter(std::string_view parameters, std::string_view name) {
     while (skip(parameters, ";")) {
         std::string_view parameter = take(parameters, parameters.find(';'));
         if (spells(take(parameter, parameter.find('=')), name)) {
@@ -183,7 +183,7 @@ bool write_tel_key(Writer& out, std::string_view text) {
         return false;
     }
     for (const std::string_view name : {"ext", "isub", "phone-context"}) {
-        if (const auto value = find_parameter(text, name)) {
+        if (const auto value = find_uri_parameter(text, name)) {
             out << ';' << name << '=';
             if (name == "ext" || value->starts_with('+')) {
                 write_number(out, *value);
@@ -219,7 +219,7 @@ bool Uri::is_sip() const {
 }
 
 std::optional<std::string_view> Uri::parameter(std::string_view name) const {
-    return find_parameter(parameters, name);
+    return find_uri_parameter(parameters, name);
 }
 
 std::optional<Uri> parse_uri(std::string_view text) {

@@ -18,14 +18,14 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::uint32_t application_id = 0x4d434464;  // "MCDd"
+constexpr std::uint32_t our_application_id = 0x4d434464;  // "MCDd"
 constexpr int schema_version = 1;
-constexpr int page_bytes = 4096;
+constexpr int our_page_bytes = 4096;
 constexpr int cache_pages = 4096;
 // The log holds fewer pages than this, and then one commit.
 constexpr int checkpoint_pages = 1024;
 // What a larger commit added to the log's file is given back.
-constexpr int kept_log_bytes = 2 * checkpoint_pages * page_bytes;
+constexpr int kept_log_bytes = 2 * checkpoint_pages * our_page_bytes;
 
 // With row IDs, since a table without them reads whole values, however long, to compare keys.
 constexpr const char* schema = R"(
@@ -102,7 +102,7 @@ std::ifstream open_to_check(const fs::path& file) {
 // Before SQLite opens the database, because closing any descriptor of it would drop SQLite's lock.
 void check_files(const fs::path& file) {
     std::ifstream database = open_to_check(file);
-    Fault fault = check_database_header(database, application_id);
+    Fault fault = check_database_header(database, our_application_id);
     if (is_present(log_of(file))) {
         std::ifstream log = open_to_check(log_of(file));
         fault.note(check_log(log));
@@ -118,7 +118,7 @@ void write_empty_database(const fs::path& file) {
     connection.execute(
         fmt::format("PRAGMA page_size = {}; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;"
                     "PRAGMA application_id = {}; {}; {}; PRAGMA journal_mode = WAL",
-                    page_bytes, application_id, set_version_sql(), schema));
+                    our_page_bytes, our_application_id, set_version_sql(), schema));
 }
 
 // Under another name until it is whole, so that a crash leaves nothing that looks like damage.

@@ -12,7 +12,7 @@ namespace {
 using datapath::Verdict;
 
 constexpr MacAddress mac{2, 0, 0, 0, 0, 1};
-const std::array ours{*Prefix::parse("192.0.2.1/24"), *Prefix::parse("2001:db8::1/64")};
+const std::array our_addresses{*Prefix::parse("192.0.2.1/24"), *Prefix::parse("2001:db8::1/64")};
 
 std::string wire(const IpAddress& address) {
     return {address.wire().begin(), address.wire().end()};
@@ -23,10 +23,11 @@ struct Sender {
     bool v6 = one_in(2);
     bool tagged = one_in(2);
     std::string source = v6 ? "\x20\x01" + octets(14) : octets(4);
-    std::string destination = wire(ours[v6 ? 1 : 0].address);
+    std::string destination = wire(our_addresses[v6 ? 1 : 0].address);
     std::size_t port = below(65536);
     std::size_t id = below(65536);
-    datapath::FrameReader reader{mac, tagged ? std::optional<std::uint16_t>(7) : std::nullopt, ours, 5060};
+    datapath::FrameReader reader{mac, tagged ? std::optional<std::uint16_t>(7) : std::nullopt, our_addresses,
+                                 5060};
 
     std::string datagram(const std::string& message) const {
         const std::string length = big_endian(8 + message.size(), 2);

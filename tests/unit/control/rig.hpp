@@ -183,7 +183,7 @@ protected:
     // The only request that the office has sent since the last one was taken.
     Sent take() {
         EXPECT_EQ(sent.size(), 1);
-        const Sent only = sent.empty() ? Sent{} : sent.front();
+        Sent only = sent.empty() ? Sent{} : sent.front();
         sent.clear();
         return only;
     }

@@ -13,8 +13,8 @@ using testing_support::Framed;
 using testing_support::frames_of;
 using Kind = Frame::Kind;
 
-const std::string start = "MESSAGE sip:a@x SIP/2.0\r\nVia: SIP/2.0/TCP 192.0.2.2;branch=z9hG4bK1\r\n";
-const std::string empty = start + "Content-Length: 0\r\n\r\n";
+const std::string first_lines = "MESSAGE sip:a@x SIP/2.0\r\nVia: SIP/2.0/TCP 192.0.2.2;branch=z9hG4bK1\r\n";
+const std::string empty = first_lines + "Content-Length: 0\r\n\r\n";
 const Framed keepalive{Kind::keepalive};
 
 Framed message(const std::string& text) {
@@ -30,14 +30,15 @@ void expect_at_every_split(const std::string& stream, const std::vector<Framed>&
 
 TEST(StreamFramer, ReadsEveryFormOfContentLength) {
     for (const std::string& text : {
-             start + "l:4\r\n\r\n\r\n\r\n",
-             start + "cONTENT-lENGTH  :   004  \r\nSubject: l: 9\r\n\r\na\0\0b"s,
-             start + "Content-Length:\r\n\t2\r\n\r\nab",
-             start + "Subject: x\r\n Content-Length: 9\r\nL: 1\r\n\r\na",
-             start + "no colon\r\nl: 1\r\n\r\na",
+             first_lines + "l:4\r\n\r\n\r\n\r\n",
+             first_lines + "cONTENT-lENGTH  :   004  \r\nSubject: l: 9\r\n\r\na\0\0b"s,
+             first_lines + "Content-Length:\r\n\t2\r\n\r\nab",
+             first_lines + "Subject: x\r\n Content-Length: 9\r\nL: 1\r\n\r\na",
+             first_lines + "no colon\r\nl: 1\r\n\r\na",
              "SIP/2.0 200 OK\nl: 3\n\nl:1"s,
          }) {
-        expect_at_every_split(std::string(text).append(empty).append(start), {message(text), message(empty)});
+        expect_at_every_split(std::string(text).append(empty).append(first_lines),
+                              {message(text), message(empty)});
     }
 }
 
@@ -68,7 +69,7 @@ TEST(StreamFramer, RefusesAnUnusableLength) {
              {"l: 0\r\nContent-Length: 0\r\n", "400 Repeated Content-Length"},
              {"l: 2147483647\r\n", "513 Message Too Large"},
          }) {
-        const std::string head = start + lines + "\r\n";
+        const std::string head = first_lines + lines + "\r\n";
         expect_at_every_split(
             std::string(empty).append(head).append(empty),
             {message(empty),
@@ -87,11 +88,11 @@ TEST(StreamFramer, DoesNotAnswerAResponseAnAckOrARequestWithNoVia) {
 
 TEST(StreamFramer, TakesTheLargestMessageAndNoLarger) {
     const auto in_body = [](std::size_t size) {
-        const std::size_t body = size - (start + "l: 65000\r\n\r\n").size();
-        return start + "l: " + std::to_string(body) + "\r\n\r\n" + std::string(body, 'x');
+        const std::size_t body = size - (first_lines + "l: 65000\r\n\r\n").size();
+        return first_lines + "l: " + std::to_string(body) + "\r\n\r\n" + std::string(body, 'x');
     };
     const auto in_head = [](std::size_t size) {
-        return start + "l: 0\r\ns:" + std::string(size - start.size() - 12, 'x') + "\r\n\r\n";
+        return first_lines + "l: 0\r\ns:" + std::string(size - first_lines.size() - 12, 'x') + "\r\n\r\n";
     };
     for (const auto make : {+in_body, +in_head}) {
         const std::string largest = make(limits::message_bytes);
@@ -105,9 +106,9 @@ TEST(StreamFramer, TakesTheLargestMessageAndNoLarger) {
 }
 
 TEST(StreamFramer, AgreesWithTheParserOnRandomStreams) {
-    const std::vector<std::string> pieces{start,    empty,      empty,  "\r\n",     "\r\n",
-                                          "\n",     "\r",       " ",    "l: 3\r\n", "Content-Length:0\n",
-                                          "l:12\n", "s: x\r\n", "\0\0"s};
+    const std::vector<std::string> pieces{first_lines, empty,      empty,  "\r\n",     "\r\n",
+                                          "\n",        "\r",       " ",    "l: 3\r\n", "Content-Length:0\n",
+                                          "l:12\n",    "s: x\r\n", "\0\0"s};
     std::mt19937 random(1);
     std::size_t messages = 0;
     for (int round = 0; round < 3000; ++round) {
