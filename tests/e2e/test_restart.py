@@ -15,7 +15,7 @@ from lab.live import OK, Live, statuses
 from lab.mcdata import group_sds, one_to_one_sds
 from lab.publish import affiliate, log_off, log_on, refresh, register
 from lab.reports import UNDELIVERED, Sds
-from lab.site import Client, uri
+from lab.site import Client
 from lab.traffic import send_accepted, send_all, workers
 from lab.waiting import PATIENCE, wait_for
 from lab.warnings import refusal
