@@ -20,7 +20,7 @@ namespace asio = boost::asio;
 
 constexpr unsigned frames_per_turn = 64;
 // A mailbox cannot signal that it has room again.
-constexpr std::chrono::milliseconds full_box_pause{1};
+constexpr std::chrono::milliseconds tap_pause{1};
 
 // The source port of a TCP segment, or 0. Our kernel adds no extension header to one, and never fragments it.
 std::uint16_t tcp_source_port(std::string_view frame) {
@@ -92,7 +92,7 @@ struct KernelLink::State {
                 continue;
             }
             if (!out.post({MailKind::frame_out, {}, unposted})) {
-                after(tap_timer, full_box_pause, &State::read_tap);
+                after(tap_timer, tap_pause, &State::read_tap);
                 return;
             }
             counters.add(Counter::frames_from_kernel);
@@ -122,7 +122,7 @@ struct KernelLink::State {
 
     void flush() {
         if (!resolver.flush(steady_now()) && !std::exchange(flush_planned, true)) {
-            after(flush_timer, full_box_pause, &State::flush_again);
+            after(flush_timer, tap_pause, &State::flush_again);
         }
     }
 
