@@ -47,7 +47,9 @@ def measure_files(setup: Setup) -> Json:
     limits = ample_limits(setup.case, conditions, times.short_warm_up + 2 * pairs * seconds)
     # A few senders make all the requests, and those in many groups make more than their share.
     limits["sender_rate"] = MOST_REQUESTS_PER_SECOND
-    with (ready_daemon(setup, limits, storage.tables(record_bytes=RECORD_BYTES)) as program,
+    tables = storage.tables(record_bytes=RECORD_BYTES, distributions_per_file=65536,
+                            distributions_per_user=65536)
+    with (ready_daemon(setup, limits, tables) as program,
           under_load(program, setup, roster=upload_files(setup, storage, uploaders)) as daemon):
         # A group's first FD request also stores who its members are.
         warm_up = [daemon.generator.offer(times.short_warm_up / 2, conditions.rate, fd=fd)

@@ -15,6 +15,8 @@ void read_policy(const ConfigValue& table, control::FileSettings& files) {
     table["quota_per_user"].read(files.quota_per_user, 0, most_bytes);
     table["count"].read(files.count, 1, 10'000'000);
     table["count_per_user"].read(files.count_per_user, 1, 10'000'000);
+    table["distributions_per_file"].read(files.distributions_per_file, 1, 65536);
+    table["distributions_per_user"].read(files.distributions_per_user, 1, 100'000'000);
     table["undistributed"].read_duration(files.undistributed, 1, month);
     table["record_bytes"].read(files.record_bytes, 1, most_bytes);
     table["queue"].read(files.queue, 0, 65536);

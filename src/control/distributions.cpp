@@ -10,7 +10,8 @@ using store::Table;
 
 constexpr unsigned timers_per_poll = 4;
 constexpr std::uint32_t usual_availability = 24 * 3600;  // if the service configuration has none
-constexpr std::size_t key_size = sizeof(service::MessageIds) + sizeof(Hash128);
+constexpr std::size_t key_size = sizeof(service::MessageIds) + 2 * sizeof(std::uint64_t);
+constexpr std::size_t mark_bytes = 128;
 
 }  // namespace
 
@@ -64,10 +65,11 @@ void Distributions::start(const service::FileErrand& errand) {
     }
 
     // Senders choose their IDs, so only a request that is the same in every way is a repeat.
-    const Hash128 rest =
-        SipHash::of_text({}, fmt::format("{} {} {} {} {}", record.sender.key, record.target.key,
-                                         record.group.key, record.roster_key, request.payload.data));
-    const std::string key = bytes_of(errand.facts.ids) + bytes_of(rest);
+    const std::uint64_t rest =
+        stable_hash(fmt::format("{} {} {} {} {}", record.sender.key, record.target.key, record.group.key,
+                                record.roster_key, request.payload.data));
+    const std::string key =
+        bytes_of(errand.facts.ids) + bytes_of(stable_hash(record.sender.key)) + bytes_of(rest);
     if (distributions_.contains(key)) {
         return roster != nullptr ? rosters_.release(*roster) : void();
     }
@@ -76,20 +78,27 @@ void Distributions::start(const service::FileErrand& errand) {
     context_.counters.add(Counter::distributions_started);
     // The file may have gone since the worker looked.
     if (library_.find(distribution.file) == nullptr) {
-        tell_recipients(distribution, codec::FileFate::deleted);
-        return remove(distribution, false);
+        return give_up(distribution);
     }
     library_.attach(distribution.file);
     save(distribution);
 }
 
-bool Distributions::is_full() const {
-    return bytes_ + rosters_.bytes() >= context_.settings.files.record_bytes || journal_.is_behind();
+void Distributions::give_up(Distribution& distribution) {
+    notices_.log().given_up({distribution.ids()}, "all recipients", "its file is gone");
+    tell_recipients(distribution, codec::FileFate::deleted);
+    remove(distribution, false);
 }
 
-std::vector<Distribution*> Distributions::with_ids(const service::MessageIds& ids) {
+bool Distributions::is_full() const {
+    return bytes_ + marks_ * mark_bytes + rosters_.bytes() >= context_.settings.files.record_bytes ||
+           journal_.is_behind() || journal_.is_failing();
+}
+
+std::vector<Distribution*> Distributions::with_ids(const service::MessageIds& ids,
+                                                   std::string_view sender_key) {
     std::vector<Distribution*> found;
-    const std::string prefix = bytes_of(ids);
+    const std::string prefix = bytes_of(ids) + (sender_key.empty() ? "" : bytes_of(stable_hash(sender_key)));
     for (auto next = distributions_.lower_bound(prefix);
          next != distributions_.end() && next->first.starts_with(prefix) &&
          found.size() < service::Correlations::longest_search;
@@ -102,7 +111,7 @@ std::vector<Distribution*> Distributions::with_ids(const service::MessageIds& id
 Distribution* Distributions::find(const service::MessageIds& ids, std::string_view sender_key,
                                   const std::string& user_key) {
     Distribution* found = nullptr;
-    for (Distribution* each : with_ids(ids)) {
+    for (Distribution* each : with_ids(ids, sender_key)) {
         if ((sender_key.empty() || each->sender.key == sender_key) && each->was_sent_to(user_key)) {
             return each;
         }
@@ -144,20 +153,33 @@ void Distributions::on_report(Distribution& distribution, const std::string& use
 // A download stands, whatever another of the user's clients says later.
 void Distributions::mark(Distribution& distribution, const std::string& user_key, std::optional<Mark> mark) {
     const auto known = distribution.marks.find(user_key);
-    const auto before = known != distribution.marks.end() ? std::optional(known->second) : std::nullopt;
-    if (before == mark || before == Mark::downloaded || !distribution.was_sent_to(user_key)) {
+    const bool is_known = known != distribution.marks.end();
+    if ((is_known ? known->second == Mark::downloaded || mark == known->second : !mark) ||
+        !distribution.was_sent_to(user_key)) {
         return;
     }
-    bytes_ -= weight_of(distribution);
-    distribution.rejections += (mark == Mark::rejected ? 1 : 0) - (before == Mark::rejected ? 1 : 0);
-    if (mark) {
-        distribution.marks[user_key] = *mark;
-    } else {
+    // Without its mark, a user hears of an expiry needlessly, or a rejected file waits for TDC2.
+    if (!is_known &&
+        (marks_ * mark_bytes >= context_.settings.files.record_bytes / 2 || journal_.is_behind())) {
+        context_.counters.add(Counter::drop_file_mark);
+        return;
+    }
+    if (is_known) {
+        --distribution.rejections;
+        --marks_;
         distribution.marks.erase(known);
     }
-    bytes_ += weight_of(distribution);
+    if (mark) {
+        add_mark(distribution, user_key, *mark);
+    }
     journal_.put(Table::marks, distribution.key + user_key,
                  mark ? std::optional(std::string(1, static_cast<char>(*mark))) : std::nullopt);
+}
+
+void Distributions::add_mark(Distribution& distribution, const std::string& user_key, Mark mark) {
+    distribution.marks[user_key] = mark;
+    distribution.rejections += mark == Mark::rejected ? 1 : 0;
+    ++marks_;
 }
 
 void Distributions::on_change(const store::Change& change) {
@@ -172,11 +194,7 @@ void Distributions::on_change(const store::Change& change) {
         distribution.roster = rosters_.stored(distribution.roster_key);
     } else if (const auto found = distributions_.find(change.key.substr(0, key_size));
                found != distributions_.end()) {
-        const auto mark = static_cast<Mark>(change.value->front());
-        bytes_ -= weight_of(found->second);
-        found->second.marks[change.key.substr(key_size)] = mark;
-        found->second.rejections += mark == Mark::rejected ? 1 : 0;
-        bytes_ += weight_of(found->second);
+        add_mark(found->second, change.key.substr(key_size), static_cast<Mark>(change.value->front()));
     }
 }
 
@@ -191,8 +209,7 @@ void Distributions::reconcile() {
                 awaiting_[distribution.awaited_notice] = &distribution;
             }
         } else {
-            tell_recipients(distribution, codec::FileFate::deleted);
-            remove(distribution, false);
+            give_up(distribution);
         }
     }
 }
@@ -231,9 +248,8 @@ void Distributions::schedule(Distribution& distribution) {
 // An estimate, with what the containers add.
 std::size_t Distributions::weight_of(const Distribution& distribution) {
     constexpr std::size_t overhead = 512;
-    constexpr std::size_t per_mark = 128;
-    return sizeof distribution + overhead + distribution.signalling.size() +
-           distribution.marks.size() * per_mark;
+
+    return sizeof distribution + overhead + distribution.signalling.size();
 }
 
 void Distributions::remove(Distribution& distribution, bool withdrawn) {
@@ -252,6 +268,7 @@ void Distributions::remove(Distribution& distribution, bool withdrawn) {
     }
     awaiting_.erase(distribution.awaited_notice);
     timers_.cancel(&distribution);
+    marks_ -= distribution.marks.size();
     bytes_ -= weight_of(distribution);
     distributions_.erase(std::string(distribution.key));
     context_.counters.set(Counter::distributions, distributions_.size());

@@ -8,7 +8,10 @@ namespace mcdatad::control {
 
 void FdQueue::add(const service::FileErrand& errand, Redelivery::Conclude conclude) {
     using Verdict = service::Errand::Verdict;
-    if (entries_.size() >= context_.settings.files.queue || journal_.is_behind()) {
+    if (entries_.size() >= context_.settings.files.queue || journal_.is_behind() ||
+        std::ranges::count_if(entries_, [&](const auto& entry) {
+            return entry.second.record.sender == errand.user;
+        }) >= max_per_sender) {
         return conclude(Verdict::not_stored);
     }
     const std::uint64_t serial = ++last_serial_;
@@ -29,10 +32,11 @@ void FdQueue::add(const service::FileErrand& errand, Redelivery::Conclude conclu
 }
 
 void FdQueue::on_replayed(const service::FileErrand::Facts& result) {
-    is_offered_ = false;
+    offered_ = 0;
     const auto& [status, warning] = result.answer;
     if (status == 500) {
-        offer_at_ = context_.now.steady + pause;
+        blocked_.insert(entries_.at(result.serial).addressee);
+        offer_at_ = context_.now.steady + (next() == entries_.end() ? pause : 0);
     } else if (status < 300) {
         remove(result.serial);
     } else {
@@ -43,7 +47,7 @@ void FdQueue::on_replayed(const service::FileErrand::Facts& result) {
 std::vector<FdQueue::Named> FdQueue::named(const service::MessageIds& ids, std::string_view url) const {
     std::vector<Named> found;
     for (const auto& [serial, entry] : entries_) {
-        const bool is_busy = !entry.is_stored || (is_offered_ && serial == entries_.begin()->first);
+        const bool is_busy = !entry.is_stored || serial == offered_;
         const service::Content* request = entry.record.ids == ids && !is_busy && !entry.file.empty()
                                               ? reread({entry.record.request}, true)
                                               : nullptr;
@@ -79,6 +83,8 @@ void FdQueue::reconcile() {
 // The request has had its 202, so its file must outlast the wait.
 void FdQueue::keep_file(Entry& entry) {
     if (const service::Content* request = reread({entry.record.request}, true)) {
+        entry.addressee = request->resource_lists.entries > 0 ? request->resource_lists.first_uri
+                                                              : request->info.request_uri;
         if (std::string name = Library::name_in(request->fd.payload.data); library_.find(name) != nullptr) {
             library_.attach(name);
             entry.file = std::move(name);
@@ -86,21 +92,35 @@ void FdQueue::keep_file(Entry& entry) {
     }
 }
 
+// One addressee's requests keep their order, and do not hold up another's.
+FdQueue::Entries::const_iterator FdQueue::next() const {
+    return std::ranges::find_if(entries_, [this](const auto& entry) {
+        return entry.second.is_stored && !blocked_.contains(entry.second.addressee);
+    });
+}
+
 bool FdQueue::poll() {
-    if (entries_.empty() || is_offered_ || context_.now.steady < offer_at_ ||
-        !entries_.begin()->second.is_stored) {
+    if (offered_ != 0 || context_.now.steady < offer_at_) {
         return false;
     }
-    const auto& [serial, entry] = *entries_.begin();
+    if (next() == entries_.end()) {
+        blocked_.clear();
+    }
+    const auto chosen = next();
+    if (chosen == entries_.end()) {
+        return false;
+    }
+    const auto& [serial, entry] = *chosen;
     if (context_.now.wall >= entry.record.since + context_.settings.files.queue_age) {
         give_up(serial, "older than files.queue_age");
         return true;
     }
     const std::string mail = fmt::format("{}MESSAGE {} SIP/2.0\r\n{}", bytes_of(serial),
                                          context_.node.psi(service::Role::controlling), entry.record.request);
-    is_offered_ = exchange_.box(exchange_.control(), offers_++ % exchange_.workers())
-                      .post({MailKind::queued_request, {}, mail});
-    return is_offered_;
+    const bool posted = exchange_.box(exchange_.control(), offers_++ % exchange_.workers())
+                            .post({MailKind::queued_request, {}, mail});
+    offered_ = posted ? serial : 0;
+    return posted;
 }
 
 void FdQueue::close() {

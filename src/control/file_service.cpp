@@ -20,7 +20,17 @@ void FileService::on_errand(const FileErrand& errand, Redelivery::Conclude concl
     switch (errand.facts.kind) {
     case FileErrand::Kind::distributed:
         distributions_.start(errand);
-        return conclude_when_stored(std::move(conclude));
+        return conclude_when_stored(
+            [this, ids = errand.facts.ids, conclude = std::move(conclude)](Verdict verdict) {
+                if (verdict != Verdict::stored) {
+                    notices_.log().missed(
+                        {ids}, "the store",
+                        "its file cannot be downloaded after a restart, unless the store recovers first");
+                }
+                if (conclude) {
+                    conclude(verdict);
+                }
+            });
     case FileErrand::Kind::termination:
         return on_termination(errand, std::move(conclude));
     case FileErrand::Kind::queue:

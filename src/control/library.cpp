@@ -52,7 +52,7 @@ Library::Permit Library::begin_upload(const service::FileDesk::Upload& upload) {
     }
     if (const auto usage = usage_.find(user.key);
         files_.size() >= settings.count ||
-        (usage != usage_.end() && usage->second.files >= settings.count_per_user)) {
+        (usage != usage_.end() && usage->second.files.size() >= settings.count_per_user)) {
         return refused(507, "too many files are stored");
     }
 
@@ -115,19 +115,47 @@ const FileRecord* Library::find(const std::string& name) const {
 }
 
 void Library::attach(const std::string& name) {
-    ++files_.at(name).distributions;
+    count_distribution(name, 1);
     undistributed_.cancel(name);
 }
 
 void Library::detach(const std::string& name, bool withdrawn) {
-    if (--files_.at(name).distributions == 0) {
+    if (count_distribution(name, -1)) {
         erase(name, withdrawn);
     }
 }
 
 void Library::put_back(const std::string& name) {
-    if (File& file = files_.at(name); --file.distributions == 0) {
+    if (const File& file = files_.at(name); count_distribution(name, -1)) {
         undistributed_.set(name, file.record.uploaded + context_.settings.files.undistributed);
+    }
+}
+
+bool Library::count_distribution(const std::string& name, int step) {
+    File& file = files_.at(name);
+    Usage& usage = usage_.at(file.record.uploader.key);
+    const std::uint32_t limit = context_.settings.files.distributions_per_user;
+    const bool was_at_limit = usage.distributions >= limit;
+    file.distributions += step;
+    usage.distributions += step;
+    tell_workers(name);
+    if (was_at_limit != (usage.distributions >= limit)) {
+        for (const std::string& other : usage.files) {
+            tell_workers(other);
+        }
+    }
+    return file.distributions == 0;
+}
+
+void Library::tell_workers(const std::string& name) const {
+    const FileSettings& settings = context_.settings.files;
+    const File& file = files_.at(name);
+    const bool takes_no_more =
+        file.distributions >= settings.distributions_per_file ||
+        usage_.at(file.record.uploader.key).distributions >= settings.distributions_per_user;
+    if (const directory::File* shown = context_.directory.file(name);
+        shown != nullptr && shown->takes_no_more != takes_no_more) {
+        shown->takes_no_more = takes_no_more;
     }
 }
 
@@ -176,7 +204,7 @@ bool Library::poll() {
 
 Library::File& Library::add(const std::string& name, FileRecord record) {
     const std::uint64_t size = std::exchange(record.size, 0);
-    ++usage_[record.uploader.key].files;
+    usage_[record.uploader.key].files.insert(name);
     File& file = files_.emplace(name, File{std::move(record)}).first->second;
     resize(file, size);
     return file;
@@ -194,6 +222,7 @@ void Library::make_whole(const std::string& name) {
     File& file = files_.at(name);
     file.is_whole = true;
     context_.directory.add_file(name, file.record.uploader.key, file.record.size);
+    tell_workers(name);
     undistributed_.set(name, file.record.uploaded + context_.settings.files.undistributed);
 }
 
@@ -201,7 +230,9 @@ void Library::forget(const std::string& name) {
     auto entry = files_.extract(name);
     File& file = entry.mapped();
     resize(file, 0);
-    if (--usage_.at(file.record.uploader.key).files == 0) {
+    Usage& usage = usage_.at(file.record.uploader.key);
+    usage.files.erase(entry.key());
+    if (usage.files.empty()) {
         usage_.erase(file.record.uploader.key);
     }
 }

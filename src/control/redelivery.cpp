@@ -210,7 +210,8 @@ HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, const s
         !make_room(recipient, errand.facts.is_report)) {
         refusal.note("hold.copies_per_user is reached");
     }
-    refusal.note(shelf_.room_for(record.digest, sip::Template::packing + errand.original.text.size()));
+    refusal.note(shelf_.room_for(record.digest, sip::Template::packing + errand.original.text.size(),
+                                 errand.facts.kind == Errand::Kind::notice));
     if (refusal) {
         return nullptr;
     }

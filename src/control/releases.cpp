@@ -71,7 +71,14 @@ void Distributions::release(Distribution& distribution, std::string_view reason)
         tell(distribution, distribution.sender.key, {.termination = Termination::transmission_stopped},
              reason);
     }
+    const std::string file = distribution.file;
+    const std::string uploader = distribution.sender.key;
+    std::vector<std::string> users = distribution.recipients();
     remove(distribution, true);
+    if (library_.find(file) != nullptr) {
+        std::erase_if(users, [&](const std::string& user) { return user == uploader || grants(file, user); });
+        library_.cut_downloads(file, std::move(users));
+    }
 }
 
 Distributions::Verdict Distributions::on_termination(const service::FileErrand& errand, FdQueue& queue) {
@@ -86,10 +93,11 @@ Distributions::Verdict Distributions::on_termination(const service::FileErrand& 
         return Verdict::not_allowed;
     }
 
-    std::vector<Distribution*> named = with_ids(errand.facts.ids);
-    std::erase_if(named, [&](const Distribution* each) {
-        return each->request().payload.data != request.payload.data;
-    });
+    std::vector<Distribution*> named;
+    if (const auto file = by_file_.find(Library::name_in(request.payload.data)); file != by_file_.end()) {
+        std::ranges::copy_if(file->second, std::back_inserter(named),
+                             [&](const Distribution* each) { return each->ids() == errand.facts.ids; });
+    }
     const bool extends = request.termination == Termination::extension_request;
     const auto queued =
         extends ? std::vector<FdQueue::Named>() : queue.named(errand.facts.ids, request.payload.data);

@@ -51,8 +51,11 @@ sip::Template Original::message() const {
     return sip::Template::unpack_from(bytes);
 }
 
-Fault Shelf::room_for(const std::string& digest, std::size_t bytes) const {
+Fault Shelf::room_for(const std::string& digest, std::size_t bytes, bool is_notice) const {
     const HoldSettings& limits = context_.settings.hold;
+    if (is_notice && (notices_ > limits.copies / 2 || notice_bytes_ > limits.bytes / 2)) {
+        return "notices have half of [hold]";
+    }
     if (copies_.size() >= limits.copies) {
         return "hold.copies is reached";
     }
@@ -69,6 +72,7 @@ std::shared_ptr<Original> Shelf::place(const std::string& digest, OriginalRecord
     std::shared_ptr<Original>& original = originals_[digest];
     if (!original) {
         bytes_ += record.packed.size();
+        notice_bytes_ += record.is_notice ? record.packed.size() : 0;
         original = std::make_shared<Original>(Original{std::move(record), digest});
         original->may_be_stored = gone_originals_.erase(digest) > 0;
     }
@@ -78,6 +82,7 @@ std::shared_ptr<Original> Shelf::place(const std::string& digest, OriginalRecord
 HeldCopy& Shelf::place(std::uint64_t serial, HeldRecord record, const std::shared_ptr<Original>& original) {
     last_serial_ = std::max(last_serial_, serial);
     ++original->copies;
+    notices_ += original->is_notice ? 1 : 0;
     delivered_ += record.delivered ? 1 : 0;
     if (!original->is_report) {
         context_.node.held().add(original->ids, record.user.key);
@@ -106,6 +111,7 @@ void Shelf::remove(HeldCopy& copy) {
     if (!copy.original->is_report) {
         context_.node.held().remove(copy.original->ids, copy.user.key);
     }
+    notices_ -= copy.original->is_notice ? 1 : 0;
     if (--copy.original->copies == 0) {
         forget(*copy.original);
         originals_.erase(copy.digest);
@@ -116,6 +122,7 @@ void Shelf::remove(HeldCopy& copy) {
 
 void Shelf::forget(const Original& original) {
     bytes_ -= original.packed.size();
+    notice_bytes_ -= original.is_notice ? original.packed.size() : 0;
     if (original.may_be_stored) {
         gone_originals_.insert(original.digest);
     }

@@ -311,7 +311,10 @@ const Group* lay_out_group(IdentityView id, std::uint32_t index, const GroupRule
 const File* lay_out_file(const File& draft, Reclaimer& memory) {
     Block block(sizeof(File) + draft.key.size() + draft.uploader.size(), memory);
     File& file = block.make<File>(1)[0];
-    file = {block.keep(draft.key), block.keep(draft.uploader), draft.size, block.size()};
+    file.key = block.keep(draft.key);
+    file.uploader = block.keep(draft.uploader);
+    file.size = draft.size;
+    file.block_bytes = block.size();
     return &file;
 }
 

@@ -92,9 +92,12 @@ public:
 
     // A permit that the desk gave earlier reaches its session first, so no download escapes the cut.
     void erase(const std::string& name, bool withdrawn) {
-        if (withdrawn) {
-            post_to(commons.http.io(), [this, name] { cut_downloads(name); });
-        }
+        post_to(commons.http.io(), [this, name, withdrawn] {
+            each_download(name, [&](Session& session) {
+                withdrawn ? session.channel().cut(Counter::http_withdrawn)
+                          : session.finish_download_by(steady_now() + commons.settings.timeout);
+            });
+        });
         post_to(commons.erasing.io(), [this, name] {
             try {
                 commons.folder.remove(name);
@@ -103,6 +106,16 @@ public:
                     commons.complain(Counter::http_disk_errors, cause);
                 });
             }
+        });
+    }
+
+    void cut(const std::string& name, std::vector<std::string> user_keys) {
+        post_to(commons.http.io(), [this, name, users = std::move(user_keys)] {
+            each_download(name, [&](Session& session) {
+                if (std::ranges::binary_search(users, session.user_key())) {
+                    session.channel().cut(Counter::http_withdrawn);
+                }
+            });
         });
     }
 
@@ -126,6 +139,7 @@ private:
         IpAddress source;
         Session session;
         std::optional<Task> task;
+        bool is_evicted = false;
     };
     using Clients = std::list<Client>;
 
@@ -146,9 +160,9 @@ private:
 
     void admit(std::unique_ptr<host::StreamSocket> socket) {
         const Settings& settings = commons.settings;
-        if (clients_.size() >= settings.max_connections ||
-            std::ranges::count(clients_, source_of(socket->remote().address), &Client::source) >=
-                settings.max_connections_per_source) {
+        if (std::ranges::count(clients_, source_of(socket->remote().address), &Client::source) >=
+                settings.max_connections_per_source ||
+            (clients_.size() >= settings.max_connections && !evict_stranger())) {
             commons.counters.add(Counter::http_over_limit);
             return;
         }
@@ -157,6 +171,18 @@ private:
         commons.counters.set(Counter::http_open, clients_.size());
         ticker_.after(std::chrono::milliseconds(Channel::tick_interval));
         client->task.emplace(serve(client));
+    }
+
+    // Or those who never show a token could hold every place.
+    bool evict_stranger() {
+        const auto oldest = std::ranges::find_if(clients_, [](const Client& client) {
+            return !client.is_evicted && client.session.user_key().empty();
+        });
+        if (oldest != clients_.end()) {
+            oldest->is_evicted = true;
+            oldest->session.channel().cut(Counter::http_over_limit);
+        }
+        return oldest != clients_.end();
     }
 
     Task serve(Clients::iterator client) {
@@ -172,16 +198,19 @@ private:
     void tick() {
         for (Client& client : clients_) {
             client.session.channel().tick();
+            if (client.session.is_overdue(steady_now())) {
+                client.session.channel().cut(Counter::http_withdrawn);
+            }
         }
         if (!clients_.empty()) {
             ticker_.after(std::chrono::milliseconds(Channel::tick_interval));
         }
     }
 
-    void cut_downloads(const std::string& name) {
+    void each_download(const std::string& name, const std::function<void(Session&)>& visit) {
         for (Client& client : clients_) {
             if (client.session.is_downloading(name)) {
-                client.session.channel().cut(Counter::http_withdrawn);
+                visit(client.session);
             }
         }
     }
@@ -226,6 +255,10 @@ std::map<std::string, std::uint64_t> Server::list() {
 
 void Server::erase(const std::string& name, bool withdrawn) {
     state_->erase(name, withdrawn);
+}
+
+void Server::cut(const std::string& name, std::vector<std::string> user_keys) {
+    state_->cut(name, std::move(user_keys));
 }
 
 }  // namespace mcdatad::media

@@ -5,6 +5,7 @@
 #include <system_error>
 
 #include "mcdatad/base/text.hpp"
+#include "mcdatad/sip/uri.hpp"
 #include "upload.hpp"
 
 namespace mcdatad::media {
@@ -83,7 +84,11 @@ Task Session::read_head() {
 
 Task Session::route() {
     const RequestHead& head = request_->head();
+    // A client with no token does not get to keep its connection.
+    const bool wishes_to_stay = std::exchange(keeps_alive_, false);
     const std::string user = authenticate();
+    keeps_alive_ = wishes_to_stay;
+    user_key_ = sip::uri_key(user);
     std::string_view path = path_of(head.target);
     const bool is_ours = skip(path, commons_.settings.path);
     if (is_ours && (path.empty() || path == "/")) {
@@ -166,7 +171,8 @@ Task Session::download(const std::string& user, const std::string& name) {
     if (head.method == "GET") {
         co_await send_file(range);
         downloading_.clear();
-        if (end == permit.bytes) {
+        // A resumed download says where it starts. A look at the file's tail does not.
+        if (end == permit.bytes && (range.first == 0 || head.range.find("=-") == std::string::npos)) {
             co_await commons_.tell([&](service::FileDesk& desk) { desk.finish_download(user, name); });
         }
     }
@@ -187,6 +193,7 @@ Task Session::send_file(ByteRange range) {
 }
 
 Task Session::close_file() {
+    download_deadline_.reset();
     downloading_.clear();
     if (file_ && file_->is_erased()) {
         co_await commons_.on(commons_.erasing, [this] { file_.reset(); });

@@ -16,6 +16,11 @@ public:
 
     Channel& channel() { return channel_; }
     bool is_downloading(const std::string& name) const { return downloading_ == name; }
+    // The URI key of the last good token's user; empty if there has been none.
+    const std::string& user_key() const { return user_key_; }
+    // The file in hand has been erased, and its blocks no longer count against any quota.
+    void finish_download_by(Millis deadline) { download_deadline_ = deadline; }
+    bool is_overdue(Millis now) const { return download_deadline_ && now >= *download_deadline_; }
 
 private:
     Task answer_request();
@@ -32,11 +37,13 @@ private:
     Commons& commons_;
     Channel channel_;
     bool keeps_alive_ = true;
+    std::string user_key_;
 
     // The request in hand.
     std::optional<RequestParser> request_;
     bool is_answered_ = false;
     std::string downloading_;
+    std::optional<Millis> download_deadline_;
     std::unique_ptr<OpenFile> file_;
 };
 

@@ -27,8 +27,10 @@ bool Aggregator::takes(const Correlation& message, const Content& report) const 
     if (!is_open(message)) {
         return message.gathering == Correlation::not_gathered && pool_.available() > 0;
     }
-    return pool_.available() > 0 ||
-           pool_[message.gathering - 1].has_room(report.signalling_part->content.size());
+    // An aggregate is of one service, whatever IDs a reporter gives.
+    const Gathering& gathering = pool_[message.gathering - 1];
+    return codec::type_of(gathering.signalling.view()) == report.signalling_type() &&
+           (pool_.available() > 0 || gathering.has_room(report.signalling_part->content.size()));
 }
 
 void Aggregator::open(Correlation& message, const Content& report, Millis due, std::uint32_t reporters) {

@@ -151,7 +151,7 @@ Fault ContentReader::read_report(classify::Role role, Content& content) {
                                                                   codec::MessageType::fd_notification, report)
                                      : codec::decode_sds_notification(part.content, report));
             // No size limit of 11.1 applies to a report, so it must not become a way round them.
-            fault.note(part.content.size() > limits::aggregated_bytes ? "SDS NOTIFICATION is too large"
+            fault.note(part.content.size() > limits::aggregated_bytes ? "A report's signalling is too large"
                                                                       : Fault{});
         }
     }

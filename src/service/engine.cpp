@@ -233,6 +233,9 @@ std::optional<sip::Outcome> Engine::serve(const Reading& reading, std::string_vi
         return overloaded(Counter::requests_overloaded);
     }
     if (plan.consult && !has_consulted_) {
+        if (!admits(plan.sender)) {
+            return overloaded(Counter::requests_rate_limited);
+        }
         return consult(text, source) ? std::nullopt : std::optional(overloaded(Counter::requests_overloaded));
     }
     if (answer != accepted) {
@@ -262,12 +265,13 @@ sip::Outcome Engine::carry_out(Plan& plan, Role entry) {
     const bool terminates = !plan.dispatches.empty() && plan.dispatches[0].sender == Role::terminating;
     const sip::Template original = terminates ? dispatcher_.prepared() : sip::Template{};
     const bool distributes = plan.errand && plan.errand->facts.kind == FileErrand::Kind::distributed;
-    if (room == Dispatcher::Room::not_now && distributes && !replaying_) {
+    if (room == Dispatcher::Room::not_now && distributes && !replaying_ && !plan.file->takes_no_more) {
         return ask_to_queue(plan);
     }
     if (room == Dispatcher::Room::not_now ||
         (plan.keep && !keeper_.has_room(content_.ids, original.text.size())) ||
-        (distributes && node_.distributions_full()) || (plan.errand && !prepare_file_errand(plan))) {
+        (distributes && (node_.distributions_full() || (plan.file->takes_no_more && !replaying_))) ||
+        (plan.errand && !prepare_file_errand(plan))) {
         return replaying_ ? Responder::overloaded(0)
                           : overloaded(Counter::requests_overloaded, dispatcher_.rest_left(plan));
     }
@@ -380,6 +384,9 @@ void Engine::refuse_malformed(Fault fault) {
 bool Engine::poll(Millis now) {
     now_ = now;
     transactions_.expire(now);
+    if (replay_result_ && dispatcher_.errands().send(FileErrand{*replay_result_})) {
+        replay_result_.reset();
+    }
     bool busy = keeper_.catch_up(now);
     busy = aggregator_.poll(now, [this](Content& aggregate) { return send_aggregate(aggregate); }) || busy;
     busy = dispatcher_.fan_out().poll(now) || busy;
@@ -409,7 +416,8 @@ void Engine::begin_drain() {
 }
 
 bool Engine::idle() const {
-    return dispatcher_.fan_out().messages_in_flight() == 0 && aggregator_.idle() && transactions_.idle();
+    return dispatcher_.fan_out().messages_in_flight() == 0 && aggregator_.idle() && transactions_.idle() &&
+           !replay_result_;
 }
 
 void Engine::abandon() {

@@ -72,10 +72,7 @@ void Engine::replay(std::string_view mail) {
         result.answer = {static_cast<std::uint16_t>(carry_out(plan, Role::controlling).status)};
         replaying_ = false;
     }
-    // It must get there, or the request is sent twice, so it may use the room that errands leave.
-    scratch_.clear();
-    FileErrand{result}.write(scratch_);
-    post_.send(post_.control(), {MailKind::file_errand, {}, scratch_.view()});
+    replay_result_ = result;
 }
 
 // No transaction is begun, so a repeat of the report meanwhile is a second question with the same answer.

@@ -54,7 +54,10 @@ Answer control_termination(const Content& content, Plan& plan) {
     }
     plan.errand = {.facts = {FileErrand::Kind::termination, content.ids},
                    .user = content.info.calling_user_id,
-                   .other = content.asserted_identities.empty() ? "" : content.asserted_identities[0],
+                   .other = content.asserted_identities.empty() ||
+                                    content.asserted_identities[0].size() > limits::uri_bytes
+                                ? ""
+                                : content.asserted_identities[0],
                    .signalling = content.signalling_part->content};
     return accepted;
 }
@@ -70,6 +73,14 @@ Answer distribute_to_one(const Node& node, Content& content, std::uint64_t size,
         return forbidden(Warning::called_party_unknown);
     }
     const directory::ServiceConfiguration& service = node.directory().service();
+    // 11.1 step 7, where a remote participating function had only the sender's word for the size.
+    sip::UriKeyBuffer caller_key;
+    const directory::User* caller =
+        node.directory().user(sip::uri_key(content.info.calling_user_id, caller_key));
+    if (plan.sender == nullptr && caller != nullptr && size > file_size(content.fd, nullptr) &&
+        exceeds(size, caller->profile->max_data_one_to_one)) {
+        return forbidden(Warning::one_to_one_request_too_large);
+    }
     if (exceeds(size, service.max_data_size_fd)) {  // 11.1 step 4
         return forbidden(Warning::file_too_large);
     }
@@ -157,7 +168,8 @@ Answer control_fd(const Node& node, Content& content, Plan& plan) {
         return forbidden();
     }
     const Answer answer = (to_group ? distribute_to_group : distribute_to_one)(node, content, size, plan);
-    if (answer == accepted) {
+    plan.file = file;
+    if (answer == accepted && !plan.undelivered) {
         // Steps 8, 9, 13 and 14
         plan.errand = {.facts = {FileErrand::Kind::distributed, content.ids},
                        .user = info.calling_user_id,

@@ -24,8 +24,7 @@ Node::Node(const Settings& settings, const directory::Directory& directory)
 
 const directory::File* Node::file_at(std::string_view url) const {
     const std::string& base = settings_.files_url;
-    return !base.empty() && iequals(take(url, base.size()), base) && skip(url, "/") ? directory_.file(url)
-                                                                                    : nullptr;
+    return !base.empty() && skip(url, base) && skip(url, "/") ? directory_.file(url) : nullptr;
 }
 
 std::string_view Node::psi(Role role) const {

@@ -249,7 +249,10 @@ def test_a_user_who_refuses_the_sender_hears_nothing(files):
     sent = Fd(files.upload(), target="hears-ben")
     files.exchange(sent.request())
     assert "230 " in files.controller.wait_for_log(uri("hears-ben"))
-    files.exchange(sent.terminate(), ("anna", sent.termination(fd.RESPONSE, fd.SUCCESS)))
+    if files.controller is files.daemon:
+        files.exchange(sent.terminate(), outcome=refusal(224))
+    else:
+        files.exchange(sent.terminate(), ("anna", sent.termination(fd.RESPONSE, fd.SUCCESS)))
 
     delivery = fd_message("anna", info("one-to-one-fd", uri("hears-ben"), uri("anna")),
                           Part(SIGNALLING, sent.signalling()), psi=sip.TERMINATING_PSI)

@@ -142,7 +142,7 @@ def test_a_range(storage, daemon, stored, asked, first, last):
     assert (reply.status, reply.body) == (206, CONTENT[first:last + 1])
     assert reply.headers["content-range"] == f"bytes {first}-{last}/300000"
     daemon.wait_for_levels(http_open=0)
-    daemon.expect(downloads=int(last == 299_999))
+    daemon.expect(downloads=int(last == 299_999 and not asked.startswith("-")))
 
 
 def test_ranges_that_are_not_served(storage, stored):
@@ -287,11 +287,21 @@ def test_slow_clients_are_cut(loopback):
 
 def test_connections_are_bounded_in_all_and_for_each_source(loopback):
     storage, bench = start(loopback, max_connections=3, max_connections_per_source=2)
-    held = [storage.connect(), storage.connect()]
+
+    def with_token(*source):
+        stream = storage.connect(*source)
+        stream.send(head("GET", "/nothing"))
+        assert read_reply(stream).status == 404
+        return stream
+
+    stranger = storage.connect(sip.STRANGER)
+    held = [with_token(), with_token()]
     assert connect(loopback, port=PORT).rest() == b""
-    held.append(storage.connect(sip.PEER))
+    held.append(with_token(sip.PEER))
+    assert stranger.rest() == b""
+    bench.daemon.wait_for_levels(http_open=3)
     assert connect(loopback, sip.STRANGER, port=PORT).rest() == b""
-    bench.daemon.expect(http_accepted=3, http_over_limit=2)
+    bench.daemon.expect(http_accepted=4, http_over_limit=3)
     held.pop().close()
     bench.daemon.wait_for_levels(http_open=2)
     assert storage.upload("anna", b"room again").status == 201
@@ -364,6 +374,21 @@ def test_an_expired_file_can_still_be_read_to_its_end(loopback):
     wait_for(lambda: storage.names() == [], "the file to go")
     assert stream.rest() == large.read_bytes()
     stream.close()
+
+
+def test_an_expired_file_cannot_be_kept_open_for_long(loopback):
+    storage, bench = start(loopback, undistributed="1s", timeout="1s", min_rate=0)
+    stream = storage.connect()
+    body = opening() + bytes(64 * MEBIBYTE) + CLOSING
+    stream.send(post(len(body)), body)
+    stream.send(head("GET", read_reply(stream).location))
+
+    def is_cut():
+        stream.socket.recv(1 << 15)
+        return bench.daemon.counters()["http_open"] == 0
+
+    wait_for(is_cut, "the download to be cut")
+    bench.daemon.expect(http_withdrawn=1, downloads=0)
 
 
 def test_a_release_cuts_a_download(loopback):

@@ -108,6 +108,7 @@ MCDATAD_COUNTER(distributions_rejected)
 MCDATAD_COUNTER(distributions_released)
 MCDATAD_COUNTER(notices_delivered)
 MCDATAD_COUNTER(drop_deferral)
+MCDATAD_COUNTER(drop_file_mark)
 
 // HTTP
 MCDATAD_COUNTER(http_accepted)

@@ -72,7 +72,9 @@ private:
     void schedule(Distribution& distribution);
     void mark(Distribution& distribution, const std::string& user_key,
               std::optional<Distribution::Mark> mark);
-    std::vector<Distribution*> with_ids(const service::MessageIds& ids);
+    std::vector<Distribution*> with_ids(const service::MessageIds& ids, std::string_view sender_key);
+    void add_mark(Distribution& distribution, const std::string& user_key, Distribution::Mark mark);
+    void give_up(Distribution& distribution);
     static std::size_t weight_of(const Distribution& distribution);
     void remove(Distribution& distribution, bool withdrawn);
 
@@ -91,11 +93,12 @@ private:
     Notices& notices_;
     Deferrals& deferrals_;
     Rosters rosters_;
-    std::map<std::string, Distribution> distributions_;  // each key begins with the IDs
+    std::map<std::string, Distribution> distributions_;  // keyed by IDs, sender and the rest
     std::unordered_map<std::string, std::set<Distribution*>> by_file_;
     std::map<std::string, Distribution*> awaiting_;  // by the digest of the notice whose 200 they wait for
     Agenda<Distribution*> timers_;                   // by the wall clock
     std::size_t bytes_ = 0;
+    std::size_t marks_ = 0;
 };
 
 }  // namespace mcdatad::control

@@ -10,7 +10,8 @@ namespace mcdatad::control {
 // for it.
 class FdQueue {
 public:
-    static constexpr Millis pause = 50;  // after an offer that found no room
+    static constexpr Millis pause = 50;  // after a round of offers that found no room
+    static constexpr std::ptrdiff_t max_per_sender = 128;
 
     FdQueue(Context& context, Journal& journal, Library& library, Exchange& exchange, LossLog& log)
         : context_(context), journal_(journal), library_(library), exchange_(exchange), log_(log) {}
@@ -28,7 +29,7 @@ public:
     void withdraw(std::uint64_t serial);
     // Whether a worker is deciding on a request with these IDs.
     bool is_offering(const service::MessageIds& ids) const {
-        return is_offered_ && entries_.begin()->second.record.ids == ids;
+        return offered_ != 0 && entries_.at(offered_).record.ids == ids;
     }
 
     // For what was stored before, and after the library has been reconciled.
@@ -44,8 +45,12 @@ private:
         QueuedRecord record;
         bool is_stored = true;
         std::string file = {};  // its name, if the entry keeps it in the library
+        std::string addressee = {};
     };
 
+    using Entries = std::map<std::uint64_t, Entry>;
+
+    Entries::const_iterator next() const;
     void keep_file(Entry& entry);
     void give_up(std::uint64_t serial, std::string_view cause);
     void remove(std::uint64_t serial);
@@ -55,9 +60,10 @@ private:
     Library& library_;
     Exchange& exchange_;
     LossLog& log_;
-    std::map<std::uint64_t, Entry> entries_;
+    Entries entries_;
     std::uint64_t last_serial_ = 0;
-    bool is_offered_ = false;
+    std::uint64_t offered_ = 0;      // 0 if none is
+    std::set<std::string> blocked_;  // addressees for whom this round of offers has found no room
     Millis offer_at_ = 0;
     unsigned offers_ = 0;
 };

@@ -23,6 +23,8 @@ public:
     // Then nothing that can be refused should be added.
     bool is_behind() const { return bytes_ >= max_backlog_bytes; }
 
+    bool is_failing() const { return failing_; }
+
     // True if it wrote.
     bool poll();
     // Whether the store has all that it will take.

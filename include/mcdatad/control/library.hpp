@@ -1,5 +1,6 @@
 #pragma once
 
+#include <set>
 #include <unordered_map>
 
 #include "mcdatad/base/agenda.hpp"
@@ -34,6 +35,11 @@ public:
     // As `detach`, for a request that was never sent: the file then waits as if it had not been made.
     void put_back(const std::string& name);
 
+    // Stops these users' downloads of a file that stays.
+    void cut_downloads(const std::string& name, std::vector<std::string> user_keys) {
+        vault_->cut(name, std::move(user_keys));
+    }
+
     // For what was stored before, and after the last of it.
     void on_change(const store::Change& change);
     void reconcile();
@@ -49,7 +55,8 @@ private:
     };
     struct Usage {
         std::uint64_t bytes = 0;
-        std::uint32_t files = 0;
+        std::set<std::string> files;
+        std::uint32_t distributions = 0;
     };
 
     Permit admit(const service::FileDesk::Upload& upload, const directory::Identity& user,
@@ -57,6 +64,9 @@ private:
     Permit refused(std::uint16_t status, std::string_view reason) const;
     File& add(const std::string& name, FileRecord record);
     void resize(File& file, std::uint64_t size);
+    // Adds `step` to the distributions of a file and of its uploader. True if the file has none left.
+    bool count_distribution(const std::string& name, int step);
+    void tell_workers(const std::string& name) const;
     void make_whole(const std::string& name);
     void forget(const std::string& name);
     void erase(const std::string& name, bool withdrawn);

@@ -24,6 +24,7 @@ public:
 
     // `users` are URI keys. Gives the digests by which Redelivery knows the notice.
     std::vector<std::string> send(const Notice& notice, std::span<const std::string> users);
+    LossLog& log() { return redelivery_.log(); }
     bool is_behind() const { return redelivery_.shelf().is_behind(); }
 
 private:

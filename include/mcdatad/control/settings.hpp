@@ -21,6 +21,8 @@ struct FileSettings {
     std::uint64_t quota_per_user = std::uint64_t{4} << 30U;
     std::uint32_t count = 100'000;
     std::uint32_t count_per_user = 1000;
+    std::uint32_t distributions_per_file = 1024;
+    std::uint32_t distributions_per_user = 4096;
     Millis undistributed = 3'600'000;        // how long a file waits for its first FD request
     std::uint64_t record_bytes = 1U << 28U;  // of memory, for distributions
     std::uint32_t queue = 1024;

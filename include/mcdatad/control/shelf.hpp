@@ -43,7 +43,7 @@ public:
     explicit Shelf(Context& context) : context_(context) {}
 
     // Why there is no room for this, or nothing.
-    Fault room_for(const std::string& digest, std::size_t bytes) const;
+    Fault room_for(const std::string& digest, std::size_t bytes, bool is_notice) const;
     // `original` counts only if its digest is new.
     HeldCopy& add(HeldRecord record, OriginalRecord original);
     // Changes go through here, so that the store and the levels follow.
@@ -99,6 +99,8 @@ private:
     std::uint64_t last_serial_ = 0;
     std::size_t bytes_ = 0;
     std::size_t delivered_ = 0;
+    std::size_t notices_ = 0;
+    std::size_t notice_bytes_ = 0;
 
     std::set<std::uint64_t> dirty_;
     std::set<std::string> gone_originals_;

@@ -134,6 +134,7 @@ struct File {
     std::string_view uploader;  // a URI key
     std::uint64_t size = 0;
     std::uint32_t block_bytes = 0;
+    mutable std::atomic<bool> takes_no_more = false;  // distributions, by the writer's word
 };
 
 // A binding that was made while running, or a client whose affiliations a remote function reports.

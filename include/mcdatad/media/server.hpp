@@ -39,6 +39,7 @@ public:
 
     std::map<std::string, std::uint64_t> list() override;
     void erase(const std::string& name, bool withdrawn) override;
+    void cut(const std::string& name, std::vector<std::string> user_keys) override;
 
 private:
     class State;

@@ -72,6 +72,7 @@ private:
     bool draining_ = false;
     bool abandoning_ = false;
     Millis next_health_check_ = 0;
+    std::optional<FileErrand::Facts> replay_result_;  // until the control core has room for it
     sip::HopHealth shared_health_ = sip::HopHealth().set();
 
     Transactions transactions_;

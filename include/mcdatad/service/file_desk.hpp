@@ -5,6 +5,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <vector>
 
 // The two halves of the media storage function (10.2.2 and 10.2.3): the control core decides and keeps the
 // records, and the HTTP server moves the bytes. A file's name is `file_name_size` lower-case hexadecimal
@@ -57,8 +58,10 @@ public:
 
     // The whole files and their sizes. Only at start-up, since it waits for the disk.
     virtual std::map<std::string, std::uint64_t> list() = 0;
-    // It does not wait. Downloads under way go on, unless `withdrawn`.
+    // It does not wait. Downloads under way have a short while to finish, unless `withdrawn`.
     virtual void erase(const std::string& name, bool withdrawn) = 0;
+    // Stops the downloads of a file by these users, given as sorted URI keys.
+    virtual void cut(const std::string& name, std::vector<std::string> user_keys) = 0;
 };
 
 }  // namespace mcdatad::service

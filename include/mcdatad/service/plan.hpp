@@ -46,6 +46,7 @@ struct Plan {
 
     // For file distribution.
     std::optional<FileErrand> errand;
+    const directory::File* file = nullptr;
     const directory::Group* group = nullptr;  // that a file is sent to
     bool consult = false;  // the refusal of a report stands only if the control core knows no better
 };

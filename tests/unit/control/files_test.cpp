@@ -173,6 +173,89 @@ protected:
     FileSettings& files = settings.files;
 };
 
+TEST_F(Files, AFileAndASenderHaveOnlySoManyDistributions) {
+    files.distributions_per_file = 2;
+    files.distributions_per_user = 3;
+    const std::string first = distribute(1);
+    distribute(2, "", first);
+    EXPECT_EQ(status_of(offer(3, first)), 500);
+    const std::string second = distribute(3);
+    EXPECT_EQ(status_of(offer(4, second)), 500);
+    EXPECT_EQ(status_of(offer(4, upload())), 500);
+    EXPECT_EQ(status_of(offer(4, upload(10, engine1), "", 1001)), 202);
+    answer_copies();
+
+    terminate(first, Termination::request);
+    distribute(4, "", second);
+}
+
+TEST_F(Files, OthersWhoReuseItsIdsCannotHideADistribution) {
+    const std::string name = distribute();
+    for (unsigned count = 0; count < 4 * service::Correlations::longest_search; ++count) {
+        settings.files.count_per_user = settings.files.distributions_per_user;
+        offer(1, upload(1, engine1), "", 1001);
+        answer_copies();
+    }
+    EXPECT_EQ(report(1002, FdDisposition::accepted), 202);
+    EXPECT_EQ(status_of(terminate(name, Termination::request)), 202);
+    EXPECT_EQ(download(name, engine2), 404);
+}
+
+TEST_F(Files, AReleaseCutsOnlyThoseWhoLoseTheFile) {
+    const std::string name = distribute();
+    ask_fd(1000, info_part(element("request-type", "one-to-one-fd")) + list_part(engine2) +
+                     service::part("signalling", "\x02" + date_and_ids(2) + url_ie(name)));
+    terminate(name, Termination::request);
+    EXPECT_EQ(vault.cut_off, Lines{engine1});
+}
+
+TEST_F(Files, ARequestThatReachesNobodyStartsNoDistribution) {
+    const int request =
+        ask_fd(1000, info_part(element("request-type", "one-to-one-fd")) + list_part("sip:nobody@x") +
+                         service::part("signalling", "\x02" + date_and_ids(1) + url_ie(upload())));
+    EXPECT_EQ(status_of(request), 202);
+    EXPECT_EQ(level(Counter::copies_given_up), 1);
+    EXPECT_EQ(level(Counter::distributions), 0);
+}
+
+TEST_F(Files, AnOverlongAssertedIdentityIsNotEchoed) {
+    const std::string name = distribute();
+    std::string text = service::request(
+        ++serial, "sip:o@x", 1000,
+        info_part(element("request-type", "group-fd") + element("mcdata-request-uri", fire_north)) +
+            service::part("signalling", "\x0d" + date_and_ids(1).substr(5) + '\x01' + url_ie(name)));
+    for (std::size_t at = 0; (at = text.find("mcdata.sds")) != std::string::npos;) {
+        text.replace(at + 7, 3, "fd");
+    }
+    text.insert(text.find("P-Asserted-Identity"),
+                "P-Asserted-Identity: <sip:" + std::string(31'000, 'a') + "@x>\r\n");
+    EXPECT_EQ(status_of(ask(text)), 202);
+    EXPECT_EQ(notices(), (Lines{"1000 released", "1001 deleted", "1002 deleted"}));
+}
+
+TEST_F(Files, RequestsAreRefusedOnceTheStoreIsKnownToFail) {
+    const std::string name = upload();
+    disk.failing = true;
+    EXPECT_EQ(status_of(offer(1, name)), 202);
+    EXPECT_TRUE(logged("01010101 did not reach the store"));
+    answer_copies();
+    EXPECT_EQ(status_of(offer(2, name)), 500);
+    EXPECT_TRUE(copies.empty());
+
+    disk.failing = false;
+    pass(1000);
+    distribute(2, "", name);
+}
+
+TEST_F(Files, NoticesLeaveHalfOfTheShelfToMessages) {
+    settings.hold.copies = 4;
+    distribute(1);
+    distribute(2);
+    pass_long(day);
+    EXPECT_EQ(level(Counter::held_copies), 3);
+    EXPECT_TRUE(logged("notices have half of [hold]"));
+}
+
 TEST_F(Files, Tdc2IsTheDefaultWithoutADate) {
     distribute(1);
     EXPECT_EQ(notices_after(day), both_expired);

@@ -150,11 +150,11 @@ TEST_F(Holding, AnUndeliveredMessageWithNoOriginalIsGivenUp) {
 }
 
 TEST_F(Holding, HeldReportsGiveWayToMessages) {
-    const std::string dispatcher = "sip:dispatch@example.org";
+    const std::string sender = "sip:dispatch@example.org";
     settings.hold.copies_per_user = 1;
     send(1, 200);
-    report(1, Disposition::delivered, 1, "", dispatcher, 480);
-    send(2, 480, dispatcher);
+    report(1, Disposition::delivered, 1, "", sender, 480);
+    send(2, 480, sender);
     EXPECT_TRUE(logged("a report on message 01010101-0101-0101-0101-010101010101 was given up"));
     EXPECT_EQ(message_in(after(hold.retry)), 2);
 }

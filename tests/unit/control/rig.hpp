@@ -54,6 +54,11 @@ inline std::string list_part(const std::string& user) {
 class FakeVault final : public service::FileVault {
 public:
     std::map<std::string, std::uint64_t> list() override { return files; }
+    void cut(const std::string& /*name*/, std::vector<std::string> user_keys) override {
+        cut_off = std::move(user_keys);
+    }
+    std::vector<std::string> cut_off;
+
     void erase(const std::string& name, bool withdrawn) override {
         files.erase(name);
         cut_downloads = withdrawn;
