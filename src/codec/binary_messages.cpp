@@ -11,22 +11,7 @@ bool read_optional_ie(Octets& octets, SdsSignalling& signalling) {
         signalling.disposition_request = identifier & 0x0fU;
         return true;
     }
-    switch (identifier) {
-    case iei::in_reply_to:
-        signalling.in_reply_to = octets.uuid();
-        return true;
-    case iei::application_id:
-        signalling.application_id = octets.octet();
-        return true;
-    case iei::sender_id:
-    case iei::application_metadata:
-    case iei::extended_application_id:
-    case iei::user_location:
-        octets.long_value();
-        return true;
-    default:
-        return false;
-    }
+    return read_common_ie(identifier, octets, signalling);
 }
 
 }  // namespace

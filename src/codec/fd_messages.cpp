@@ -65,12 +65,6 @@ bool read_half_octet_ie(std::uint8_t octet, FdMessage& message) {
 
 bool read_fd_ie(std::uint8_t identifier, Octets& octets, FdMessage& message) {
     switch (identifier) {
-    case iei::in_reply_to:
-        message.in_reply_to = octets.uuid();
-        return true;
-    case iei::application_id:
-        message.application_id = octets.octet();
-        return true;
     case iei::payload:
         if (Octets value(octets.long_value()); ++message.payloads == 1) {
             message.payload = {value.octet(), value.bytes(value.left())};
@@ -79,14 +73,8 @@ bool read_fd_ie(std::uint8_t identifier, Octets& octets, FdMessage& message) {
     case iei::metadata:
         message.metadata = octets.long_value();
         return true;
-    case iei::sender_id:
-    case iei::application_metadata:
-    case iei::extended_application_id:
-    case iei::user_location:
-        octets.long_value();
-        return true;
     default:
-        return read_half_octet_ie(identifier, message);
+        return read_common_ie(identifier, octets, message) || read_half_octet_ie(identifier, message);
     }
 }
 

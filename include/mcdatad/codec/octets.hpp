@@ -43,4 +43,25 @@ inline bool has_flag(std::string_view message, std::uint8_t flag) {
     return !message.empty() && (static_cast<std::uint8_t>(message.front()) & flag) != 0;
 }
 
+// An IE that both kinds of signalling payload have. False for any other.
+template <typename Signalling>
+bool read_common_ie(std::uint8_t identifier, Octets& octets, Signalling& signalling) {
+    switch (identifier) {
+    case iei::in_reply_to:
+        signalling.in_reply_to = octets.uuid();
+        return true;
+    case iei::application_id:
+        signalling.application_id = octets.octet();
+        return true;
+    case iei::sender_id:
+    case iei::application_metadata:
+    case iei::extended_application_id:
+    case iei::user_location:
+        octets.long_value();
+        return true;
+    default:
+        return false;
+    }
+}
+
 }  // namespace mcdatad::codec
