@@ -7,6 +7,8 @@
 #include "mcdatad/control/authorisation.hpp"
 #include "mcdatad/control/file_service.hpp"
 #include "mcdatad/control/uplinks.hpp"
+#include "mcdatad/service/msrp_switch.hpp"
+#include "mcdatad/service/relay_plane.hpp"
 
 namespace mcdatad::control {
 
@@ -29,6 +31,8 @@ public:
         Counters& counters;
         Warn warn;
         service::FileVault* vault = nullptr;  // null if there is no media storage function
+        service::MsrpSwitch* msrp = nullptr;  // null if there is no way to carry TCP
+        service::RelayPlane* relay = nullptr;
     };
 
     // Loads the store, or throws.
