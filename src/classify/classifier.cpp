@@ -23,10 +23,16 @@ struct Rule {
     std::string_view service;  // both in Accept-Contact's icsi-ref and in P-Asserted-Service
     std::string_view request_type = {};
     std::optional<MessageType> signalling = {};
+    std::string_view asserted_service = {};  // if it is another
 };
 
 // 6.3.1.1. The rules overlap, so the narrower come first and the first that holds wins.
 constexpr std::array rules{
+    Rule{Class::emergency_notice, {}, icsi::mcdata},
+    Rule{Class::emergency_notice, {}, icsi::sds},
+    Rule{Class::emergency_notice, {}, icsi::fd},
+    Rule{Class::emergency_notice, {}, icsi::sds, {}, {}, icsi::mcdata},
+    Rule{Class::emergency_notice, {}, icsi::fd, {}, {}, icsi::mcdata},
     Rule{Class::discovery_request_participating, Role::originating, icsi::fd,
          request_type::discovery_request},
     Rule{Class::discovery_request_controlling, Role::controlling, icsi::fd, request_type::discovery_request},
@@ -74,7 +80,7 @@ constexpr Terms terms = [] {
     for (std::size_t i = 0; i < rules.size(); ++i) {
         const Rule& rule = rules[i];
         table.needed[i] = table.bit_of({Source::accept_contact, rule.service});
-        table.needed[i] |= table.bit_of({Source::asserted_service, rule.service});
+        table.needed[i] |= table.bit_of({Source::asserted_service, rule.asserted_service.empty() ? rule.service : rule.asserted_service});
         if (!rule.request_type.empty()) {
             table.needed[i] |= table.bit_of({Source::request_type, rule.request_type});
         }
@@ -185,7 +191,9 @@ std::optional<Class> Classifier::classify(const Evidence& evidence) {
                 scratch_.get(), note_match, &found) != HS_SUCCESS) {
         return std::nullopt;
     }
-    for (std::size_t i = 0; i < rules.size(); ++i) {
+    constexpr auto emergency_rules =
+        static_cast<std::size_t>(std::ranges::count(rules, Class::emergency_notice, &Rule::result));
+    for (std::size_t i = evidence.indicates_emergency ? 0 : emergency_rules; i < rules.size(); ++i) {
         const Rule& rule = rules[i];
         if ((found & terms.needed[i]) == terms.needed[i] &&
             rule.role.value_or(evidence.role) == evidence.role &&

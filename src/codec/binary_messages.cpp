@@ -7,6 +7,10 @@ namespace {
 
 bool read_optional_ie(Octets& octets, SdsSignalling& signalling) {
     const std::uint8_t identifier = octets.octet();
+    if (identifier == iei::sender_id) {
+        signalling.sender_id = octets.long_value();
+        return true;
+    }
     if ((identifier & 0xf0U) == iei::sds_disposition_request) {
         signalling.disposition_request = identifier & 0x0fU;
         return true;

@@ -17,9 +17,10 @@ struct Element {
     std::string_view McdataInfo::*value;  // null for the access token
     std::string_view wrapper;             // empty for a plain value
     bool written = true;
+    bool in_any_ext = false;
 };
 
-// In the schema's order, then the other spellings that the specification uses.
+// In the schema's order, then the other spellings that the specification uses, and what anyExt holds.
 constexpr std::array elements{
     Element{"request-type", &McdataInfo::request_type, ""},
     Element{"mcdata-request-uri", &McdataInfo::request_uri, "mcdataURI"},
@@ -33,6 +34,10 @@ constexpr std::array elements{
     Element{"mcdata-calling-user-identity", &McdataInfo::calling_user_id, "", false},
     Element{"mcdata-calling-userid", &McdataInfo::calling_user_id, "", false},
     Element{"mcdata-access-token", nullptr, "", false},
+    Element{"emergency-ind", &McdataInfo::emergency_ind, "", false, true},
+    Element{"imminentperil-ind", &McdataInfo::imminent_peril_ind, "", false, true},
+    Element{"alert-ind-rcvd", &McdataInfo::alert_ind_rcvd, "", false, true},
+    Element{"mc-org", &McdataInfo::organisation, "", false, true},
 };
 
 // All that is written before and after an element's value.
@@ -74,6 +79,19 @@ const Element* element_named(std::string_view local) {
         }
     }
     return nullptr;
+}
+
+// The schema allows one anyExt, so ours join one that is among the extensions.
+[[gnu::noinline]] void write_with_any_ext(Writer& out, const McdataInfo& info) {
+    std::string_view rest = info.extensions;
+    out << take(rest, rest.rfind("<anyExt>")) << "<anyExt>";
+    for (std::size_t i = 0; i < elements.size(); ++i) {
+        if (elements[i].in_any_ext && !(info.*elements[i].value).empty()) {
+            write_xml_text(out << tags[i].start(), info.*elements[i].value);
+            out << tags[i].end();
+        }
+    }
+    out << (skip(rest, "<anyExt>") ? rest : "</anyExt>");
 }
 
 // One pass over one document.
@@ -239,14 +257,20 @@ std::size_t write_mcdata_info(Writer& out, const McdataInfo& info, bool open_req
             out << tags[i].end();
         }
     }
-    out << info.extensions << "</mcdata-Params>" << info.outer_extensions << "</mcdatainfo>";
+    if (info.emergency_ind.empty() && info.imminent_peril_ind.empty() && info.alert_ind_rcvd.empty() &&
+        info.organisation.empty()) {
+        out << info.extensions;
+    } else {
+        write_with_any_ext(out, info);
+    }
+    out << "</mcdata-Params>" << info.outer_extensions << "</mcdatainfo>";
     return open_at;
 }
 
 std::string mcdata_info_text(const McdataInfo& info, std::string_view access_token) {
     std::size_t room = sizeof tags + info.extensions.size() + info.outer_extensions.size();
     for (const Element& element : elements) {
-        room += element.written ? 6 * (info.*element.value).size() : 0;
+        room += element.written || element.in_any_ext ? 6 * (info.*element.value).size() : 0;
     }
     Scratch out(room);
     write_mcdata_info(out, info);

@@ -8,6 +8,10 @@ std::string_view warning_text(Warning warning) {
         break;
     case Warning::authorisation_failed:
         return "service authorisation failed";
+    case Warning::too_many_affiliations:
+        return "too many simultaneous affiliations";
+    case Warning::isfocus_missing:
+        return "isfocus not assigned";
     case Warning::group_does_not_exist:
         return "group document does not exist";
     case Warning::group_disabled:
@@ -24,8 +28,14 @@ std::string_view warning_text(Warning warning) {
         return "unable to determine the controlling function";
     case Warning::called_party_unknown:
         return "unable to determine called party";
+    case Warning::info_pending:
+        return "SIP INFO request pending";
+    case Warning::invalid_combination:
+        return "invalid combinations of data received in MIME body";
     case Warning::preconfigured_group:
         return "call is not allowed on the preconfigured group";
+    case Warning::alert_on_preconfigured_group:
+        return "alert is not allowed on the preconfigured group";
     case Warning::nobody_affiliated:
         return "no users are affiliated to this group";
     case Warning::bodies_missing:
@@ -70,18 +80,32 @@ std::string_view warning_text(Warning warning) {
         return "user not authorised for SDS communications on this group identity due to message size";
     case Warning::one_to_one_sds_too_large:
         return "user not authorised for one-to-one SDS communications due to message size";
+    case Warning::group_file_too_large:
+        return "user not authorised for FD communications on this group identity due to file size";
     case Warning::file_too_large:
         return "user not authorised for FD communications due to file size";
+    case Warning::may_not_start_session:
+        return "user not authorised to initiate one-to-one SDS session";
+    case Warning::may_not_start_group_session:
+        return "user not authorised to initiate group SDS session on this group identity";
     case Warning::ids_missing:
         return "No Conversation ID or Message ID present";
     case Warning::no_transmission:
         return "No Transmission available";
+    case Warning::ipconn_target_unknown:
+        return "unable to determine targeted user for one-to-one IP Connectivity";
     case Warning::too_many_authorisations:
         return "maximum number of service authorizations reached";
     case Warning::target_not_allowed:
         return "one-to-one MCData communication not authorised to the targeted user";
     case Warning::caller_not_allowed:
         return "one-to-one MCData communication not authorised from this originating user";
+    case Warning::stored_for_later:
+        return "communication is stored for later delivery";
+    case Warning::may_not_start_emergency:
+        return "user not authorised to initiate emergency communication";
+    case Warning::may_not_start_imminent_peril:
+        return "user not authorised to initiate imminent peril communication";
     }
     return {};
 }

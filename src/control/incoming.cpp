@@ -17,12 +17,6 @@ Reply published(std::string_view entity_tag, std::uint64_t seconds) {
     return {{200}, fmt::format("SIP-ETag: {}\r\nExpires: {}\r\n", entity_tag, seconds)};
 }
 
-const sip::Part* Incoming::part(std::string_view type) const {
-    const auto* found =
-        std::ranges::find_if(content.parts, [type](const sip::Part& each) { return each.type.is(type); });
-    return found != content.parts.end() ? found : nullptr;
-}
-
 std::optional<std::uint32_t> parse_expires(std::string_view text) {
     if (text.empty() || !digits.covers(text)) {
         return std::nullopt;

@@ -332,16 +332,8 @@ std::uint8_t Subscriptions::route_to(const SubscriptionRecord& record) const {
     }
     const directory::RemoteFunction* terminator =
         terminator_of(context_.directory.remotes(), record.user.key);
-    const std::uint8_t usual = terminator != nullptr ? terminator->route : 0;
-    const auto leads_back = [source = IpAddress::parse(record.source)](const sip::Route& route) {
-        return std::ranges::any_of(route,
-                                   [&](const sip::NextHop& hop) { return hop.endpoint.address == source; });
-    };
-    const auto& routes = context_.sip().routes;
-    const auto found = std::ranges::find_if(routes, leads_back);
-    return leads_back(routes[usual]) || found == routes.end()
-               ? usual
-               : static_cast<std::uint8_t>(found - routes.begin());
+    return sip::route_back_to(context_.sip(), IpAddress::parse(record.source),
+                              terminator != nullptr ? terminator->route : 0);
 }
 
 std::string Subscriptions::contact_for(const SubscriptionRecord& record) const {

@@ -48,15 +48,17 @@ void Builder::add_group(const Identity& id, const GroupRules& rules, std::string
 }
 
 // Groups arrive in the order of their indices, which keeps each user's memberships sorted.
-void Builder::add_member(const Identity& id, std::uint32_t max_data_in_single_request, bool may_transmit) {
-    const auto group = static_cast<GroupIndex>(group_files_.size() - 1);
+void Builder::add_member(const Identity& id, Membership rights) {
+    rights.group = static_cast<GroupIndex>(group_files_.size() - 1);
     const UserIndex user = add_user(id);
     auto& memberships = users_[user].memberships;
-    if (memberships.empty() || memberships.back().group != group) {
-        memberships.push_back({.group = group, .may_transmit = may_transmit});
+    if (memberships.empty() || memberships.back().group != rights.group) {
+        memberships.push_back(rights);
     }
-    std::uint32_t& limit = memberships.back().max_data_in_single_request;
-    limit = std::min(limit, max_data_in_single_request);
+    Membership& kept = memberships.back();
+    kept.max_data_in_single_request = std::min(kept.max_data_in_single_request, rights.max_data_in_single_request);
+    kept.max_seconds_in_single_request =
+        std::min(kept.max_seconds_in_single_request, rights.max_seconds_in_single_request);
 }
 
 std::optional<std::string_view> Builder::claim(std::string_view public_key, UserIndex user) {

@@ -27,6 +27,7 @@ GroupRules rules_of(const XmlElement& element) {
         element.number({gi("mcdata-on-network-max-data-size-for-SDS")}).value_or(unlimited);
     group.preconfigured_use_only = element.boolean({gi("preconfigured-group-use-only")}).value_or(false);
     group.allow_short_data_service = element.boolean({gi("mcdata-allow-short-data-service")}).value_or(true);
+    group.allow_sds_sessions = element.boolean({gi("mcdata-allow-short-data-service")}).value_or(false);
     group.supports_sds = supports(element, codec::icsi::sds);
     group.max_data_size_fd =
         element.number({gi("mcdata-on-network-max-data-size-for-FD")}).value_or(unlimited);
@@ -52,13 +53,16 @@ Identity member_named_by(const XmlElement& entry) {
 
 void read_members(const XmlElement& group, Builder& builder) {
     const GroupPermission transmit(group, gi("mcdata-allow-transmit-data-in-this-group"));
+    const GroupPermission alert(group, gi("mcdata-allow-emergency-alert"));
     for (const XmlElement& list : group.all({list_service("list")})) {
         for (const XmlElement& entry : list.children()) {
             if (entry.is(list_service("entry")) || entry.is(resource_lists("entry"))) {
                 const Identity member = member_named_by(entry);
+                const std::uint32_t seconds = entry.seconds({gi("mcdata-max-time-in-single-request")}).value_or(unlimited);
                 builder.add_member(
-                    member, entry.number({gi("mcdata-max-data-in-single-request")}).value_or(unlimited),
-                    transmit.granted_to(member.key));
+                    member, {.max_data_in_single_request = entry.number({gi("mcdata-max-data-in-single-request")}).value_or(unlimited),
+                    .may_transmit = transmit.granted_to(member.key), .may_alert = alert.granted_to(member.key),
+                    .max_seconds_in_single_request = static_cast<std::uint16_t>(std::min<std::uint32_t>(seconds, UINT16_MAX))});
             } else if (entry.local_name() != "display-name") {
                 entry.warn(fmt::format("{} is ignored; only the list's own entry elements name members",
                                        quote(entry.local_name())));

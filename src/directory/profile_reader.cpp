@@ -59,6 +59,41 @@ bool any_true(const std::vector<XmlElement>& flags) {
     return std::ranges::count_if(flags, [](const XmlElement& flag) { return flag.boolean(); }) > 0;
 }
 
+// The group or user that the first dedicated entry below any of `parents` names; empty if there is none.
+std::string dedicated_in(const std::vector<XmlElement>& parents) {
+    for (const XmlElement& parent : parents) {
+        for (const XmlElement& entry : parent.descendants(any_namespace("entry"))) {
+            const std::string_view use = entry.attribute("entry-info");
+            if (use == "DedicatedGroup" || use == "UsePreConfigured") {
+                return entry.identity().key;
+            }
+        }
+    }
+    return {};
+}
+
+// The schema does not say whose anyExt holds these, so they are found by name.
+EmergencyRights emergency_rights(const XmlElement& root) {
+    const auto named = [&root](std::string_view name) { return root.descendants(any_namespace(name)); };
+    const auto allows = [&](std::string_view flag) { return any_true(named(flag)); };
+    const auto dedicated = [&](std::string_view grandparent, std::string_view parent) {
+        const auto found = named(grandparent);
+        return found.empty() ? "" : dedicated_in(found.front().descendants(any_namespace(parent)));
+    };
+    const bool alerts = allows("allow-activate-emergency-alert");
+    return {
+        .group_alert = {alerts, dedicated_in(named(named("EmergencyAlert").empty() ? "GroupEmergencyAlert" : "EmergencyAlert"))},
+        .private_alert = {alerts, dedicated_in(named("One-To-One-EmergencyAlert"))},
+        .group_emergency = {allows("allow-emergency-group-call"), dedicated("MCData-group-call", "EmergencyCall")},
+        .private_emergency = {allows("allow-emergency-private-call"), dedicated_in(named("MCDataPrivateRecipient"))},
+        .imminent_peril = {allows("allow-imminent-peril-call"), dedicated("MCData-group-call", "ImminentPerilCall")},
+        .cancel_alert = allows("allow-cancel-emergency-alert"),
+        .cancel_for_others = allows("allow-cancel-emergency-alert-any-user"),
+        .cancel_private_emergency = allows("allow-cancel-private-emergency-call"),
+        .cancel_imminent_peril = allows("allow-cancel-imminent-peril"),
+    };
+}
+
 Profile profile_in(const XmlElement& root) {
     for (const XmlElement& rule : root.all({common_policy("ruleset"), common_policy("rule")})) {
         for (const XmlElement& conditions : rule.all({common_policy("conditions")})) {
@@ -72,6 +107,7 @@ Profile profile_in(const XmlElement& root) {
             {common_policy("ruleset"), common_policy("rule"), common_policy("actions"), up(action)}));
     };
     const auto max_data = root.setting({common, up("TxRxControl"), up("MaxData1To1")});
+    const auto organisations = root.all({common, up("MissionCriticalOrganization")});
     std::vector<std::string> implicit_groups;
     for (const XmlElement& entry : root.all({profile_on_network, up("ImplicitAffiliations"), up("entry")})) {
         implicit_groups.push_back(entry.identity().text);
@@ -91,6 +127,9 @@ Profile profile_in(const XmlElement& root) {
             lowest_limit(root.descendants(any_namespace("user-max-simultaneous-authorizations"))),
         .implicit_groups = std::move(implicit_groups),
         .releasable_users = releasable_users(root),
+        .max_seconds_one_to_one = root.seconds({common, up("TxRxControl"), up("MaxTime1To1")}).value_or(unlimited),
+        .emergency = emergency_rights(root),
+        .organisation = organisations.empty() ? "" : organisations.front().text(),
     };
 }
 

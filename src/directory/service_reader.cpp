@@ -20,6 +20,23 @@ void warn_of_protection(const XmlElement& root, std::string_view parent, std::st
     }
 }
 
+// RFC 4412 3.1
+std::string priority_in(const XmlElement& root, std::string_view name) {
+    const auto found = root.descendants(any_namespace(name));
+    if (found.empty()) {
+        return {};
+    }
+    const auto token = [&](std::string_view part) {
+        const auto element = found.front().setting({any_namespace(part)});
+        std::string text = element ? element->text() : "";
+        if (text.empty() || !alphanumerics.with("-!%*_+`'~").covers(text)) {
+            found.front().fail(fmt::format("{} needs a {} that is one word with no dot", name, part));
+        }
+        return text;
+    };
+    return fmt::format("{}.{}", token("resource-priority-namespace"), token("resource-priority-priority"));
+}
+
 }  // namespace
 
 ServiceConfiguration read_service_configuration(const std::filesystem::path& file, Warnings& warnings) {
@@ -48,7 +65,10 @@ ServiceConfiguration read_service_configuration(const std::filesystem::path& fil
         .max_data_size_fd = limit("max-data-size-fd-bytes").value_or(unlimited),
         .max_data_size_auto_receive = limit("max-data-size-auto-recv-bytes"),
         .default_file_availability = availability("default-file-availability"),
-        .max_file_availability = availability("max-file-availability").value_or(unlimited)};
+        .max_file_availability = availability("max-file-availability").value_or(unlimited),
+        .emergency_priority = priority_in(root, "emergency-resource-priority"),
+        .imminent_peril_priority = priority_in(root, "imminent-peril-resource-priority"),
+        .normal_priority = priority_in(root, "normal-resource-priority")};
 }
 
 }  // namespace mcdatad::directory

@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <charconv>
+#include <cmath>
+
 #include <utility>
 
 #include "mcdatad/base/text.hpp"
@@ -165,6 +168,35 @@ std::optional<bool> XmlElement::boolean(XmlPath path) const {
 std::optional<std::uint32_t> XmlElement::number(XmlPath path) const {
     const auto found = setting(path);
     return found ? std::optional(found->number()) : std::nullopt;
+}
+
+std::optional<std::uint32_t> XmlElement::seconds(XmlPath path) const {
+    static constexpr std::array<std::pair<char, double>, 7> units{
+        {{'Y', 365 * 86400}, {'M', 30 * 86400}, {'D', 86400}, {'T', 0}, {'H', 3600}, {'M', 60}, {'S', 1}}};
+    const auto element = setting(path);
+    const std::string value = element ? element->text() : "";
+    if (value.empty()) {
+        return std::nullopt;
+    }
+    std::string_view rest = value;
+    double total = 0;
+    const bool is_marked = skip(rest, "P") && !rest.empty() && !rest.ends_with('T');
+    for (const auto& [letter, length] : units) {
+        const std::size_t size = digits.with(".").span(rest);
+        double count = 0;
+        if (length == 0 && !skip(rest, "T")) {
+            break;
+        }
+        if (length != 0 && size > 0 && rest.substr(size).starts_with(letter) &&
+            std::from_chars(rest.data(), rest.data() + size, count).ptr == rest.data() + size) {
+            total += count * length;
+            rest.remove_prefix(size + 1);
+        }
+    }
+    if (!is_marked || !rest.empty()) {
+        element->fail(fmt::format("{} is {}; expected a duration such as PT10M", element->local_name(), quote(value)));
+    }
+    return total > 0 && total < UINT32_MAX ? std::optional(static_cast<std::uint32_t>(std::ceil(total))) : std::nullopt;
 }
 
 std::size_t XmlElement::line() const {

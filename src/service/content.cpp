@@ -50,6 +50,11 @@ std::string_view Content::target(sip::UriKeyBuffer& buffer) const {
     return resource_lists.entries == 1 ? sip::uri_key(resource_lists.first_uri, buffer) : std::string_view{};
 }
 
+const sip::Part* Content::part(std::string_view type) const {
+    const auto* found = std::ranges::find_if(parts, [type](const sip::Part& each) { return each.type.is(type); });
+    return found != parts.end() ? found : nullptr;
+}
+
 void Content::make_mandatory() {
     Writer out(rewritten_signalling);
     codec::write_as_mandatory(out, signalling_part->content, fd);
@@ -136,6 +141,14 @@ Fault ContentReader::read_fd(Content& content) {
         content.ids = {content.fd.conversation_id, content.fd.message_id};
     }
     return fault;
+}
+
+Fault ContentReader::read_invite(Content& content) {
+    const std::string_view type = content.info.request_type;
+    content.ids = {};
+    return type == codec::request_type::one_to_one_fd || type == codec::request_type::group_fd
+               ? read_fd(content)
+               : check_parts(content, false);
 }
 
 Fault ContentReader::read_report(classify::Role role, Content& content) {

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "mcdatad/service/emergency.hpp"
 #include "mcdatad/service/fd.hpp"
 #include "mcdatad/service/reports.hpp"
 #include "mcdatad/service/sds.hpp"
@@ -81,6 +82,11 @@ bool Engine::on_mail(const Mail& mail, Millis now) {
     case MailKind::errand_done:
         transactions_.on_errand_done(mail.bytes, now);
         return true;
+    case MailKind::correlation: {
+        std::string_view bytes = mail.bytes;
+        keeper_.keep(unpack<Correlation>(bytes), {}, now);
+        return true;
+    }
     case MailKind::consulted:
         on_consulted(mail.bytes, mail.peer);
         return true;
@@ -101,8 +107,14 @@ bool Engine::on_mail(const Mail& mail, Millis now) {
 
 void Engine::on_request(Fault fault, std::string_view text, const Peer& source) {
     fault.note(sip::read_request(message_, request_));
-    if (message_.method == "ACK" || !request_.via) {
-        counters_.add(request_.via ? Counter::drop_stray_ack : Counter::drop_request_unanswerable);
+    if (!request_.via) {
+        counters_.add(Counter::drop_request_unanswerable);
+        return;
+    }
+    if (message_.method == "ACK") {
+        if (fault || !pass_to(post_.control(), text, source)) {
+            counters_.add(fault ? Counter::drop_stray_ack : Counter::drop_mailbox_full);
+        }
         return;
     }
     key_ = transactions_.table().key_of(message_, request_, scratch_);
@@ -118,8 +130,29 @@ void Engine::on_request(Fault fault, std::string_view text, const Peer& source) 
         responder.send(return_path_, answer->status, sip::reason_phrase(answer->status), answer->lines);
     } else if (message_.method == "MESSAGE") {
         on_message(text, source);
+    } else {
+        pass_to_control(text, source, message_.method == "INVITE" && is_urgent_invite(source));
+    }
+}
+
+// One within a dialog names no user, and may only follow one that did.
+bool Engine::is_urgent_invite(const Peer& source) {
+    if (!mentions_emergency(message_)) {
+        return false;
+    }
+    const auto role = node_.role_for(message_.request_uri, source.remote.address);
+    return !request_.to->tag.empty() ||
+           (role && !content_reader_.read(message_, *role, node_.believes(*role, source.remote.address), content_) &&
+            deserves_urgency(node_, content_, *role));
+}
+
+// An urgent request may use the room that all other mail leaves.
+void Engine::pass_to_control(std::string_view text, const Peer& source, bool is_urgent) {
+    if (is_urgent && post_.has_room(post_.control(), text.size() + limits::mailbox_bytes / 16) &&
+        post_.send(post_.control(), {MailKind::urgent_in, source, text})) {
+        counters_.add(Counter::requests_urgent);
     } else if (!pass_to(post_.control(), text, source)) {
-        responder.send(return_path_, overloaded(Counter::requests_overloaded));
+        transactions_.responder().send(return_path_, overloaded(Counter::requests_overloaded));
     }
 }
 
@@ -135,7 +168,11 @@ void Engine::on_message(std::string_view text, const Peer& source) {
                     (!dispatcher_.fan_out().congested() ||
                      message_.headers.first(sip::Field::p_asserted_service).ends_with(".fd"));
     // Reading changes nothing, and comes first so that the tables are fetched into cache meanwhile.
-    const Reading reading = has_room ? read(source) : Reading{};
+    const Reading reading = has_room || mentions_emergency(message_) ? read(source) : Reading{};
+    if (reading.kind == Class::emergency_notice) {
+        pass_to_control(text, source, deserves_urgency(node_, content_, reading.role));
+        return;
+    }
     if (transactions_.answer_repeat(key_, return_path_)) {
         return;
     }
@@ -157,12 +194,11 @@ void Engine::on_message(std::string_view text, const Peer& source) {
 }
 
 Engine::Reading Engine::read(const Peer& source) {
-    // The controlling and terminating functions believe the body about who is calling.
-    const auto role = node_.role_at(message_.request_uri);
-    if (!role || (role != Role::originating && !node_.is_peer(source.remote.address))) {
+    const auto role = node_.role_for(message_.request_uri, source.remote.address);
+    if (!role) {
         return {};
     }
-    const bool believed = role != Role::originating || node_.is_trusted(source.remote.address);
+    const bool believed = node_.believes(*role, source.remote.address);
     if (const Fault fault = content_reader_.read(message_, *role, believed, content_)) {
         return {.fault = fault};
     }
@@ -175,10 +211,14 @@ Engine::Reading Engine::read(const Peer& source) {
     transactions_.table().prefetch_chain(key_);
 
     const auto kind = classifier_.classify(
-        {*role, message_.headers, content_.info.request_type, content_.signalling_type()});
+        {*role, message_.headers, content_.info.request_type, content_.signalling_type(),
+ content_.signalling_part == nullptr && (Indications::of(content_.info).any() || !content_.info.alert_ind_rcvd.empty())});
 
     lookahead.advance();
     transactions_.table().prefetch_entry(key_);
+    if (kind == Class::emergency_notice) {
+        return {{}, *role, kind};
+    }
     if (kind == Class::sds_notification || kind == Class::fd_notification) {
         return {content_reader_.read_report(*role, content_), *role, kind};
     }
@@ -212,6 +252,8 @@ Answer Engine::run_procedure(const Reading& reading, Plan& plan) {
         return originate_discovery(node_, content_, plan);
     case Class::discovery_request_controlling:
         return control_discovery(node_, content_, plan);
+    case Class::emergency_notice:  // the control core's
+        break;
     case Class::sds_notification:
     case Class::fd_notification:
         if (reading.role == Role::terminating) {

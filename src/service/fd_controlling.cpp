@@ -35,13 +35,6 @@ std::optional<Answer> find_file(const Node& node, const Content& content, const 
     return std::nullopt;
 }
 
-// 10.2.4.4.1 step 5, with 11.2
-void mark_if_small(Content& content, std::uint64_t size, std::optional<std::uint32_t> threshold) {
-    if (threshold && size <= *threshold && content.fd.mandatory_at != 0) {
-        content.make_mandatory();
-    }
-}
-
 // Steps 11 and 17
 Answer control_termination(const Content& content, Plan& plan) {
     sip::UriKeyBuffer buffer;

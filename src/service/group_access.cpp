@@ -29,6 +29,17 @@ std::optional<Answer> enter_group(const Node& node, std::string_view group_id, s
     return std::nullopt;
 }
 
+std::optional<Answer> admit_to_sds_group(const Node& node, std::string_view group_id, std::string_view caller,
+                                         GroupAccess& access) {
+    if (const auto refusal = enter_group(node, group_id, caller, access)) {
+        return refusal;
+    }
+    if (!access.group->allow_short_data_service) {
+        return forbidden(Warning::sds_not_allowed_in_group);
+    }
+    return access.group->supports_sds ? std::nullopt : std::optional(Answer{488, Warning::sds_not_supported_in_group});
+}
+
 std::optional<Answer> admit_to_fd_group(const Node& node, std::string_view group_id, std::string_view caller,
                                         GroupAccess& access) {
     if (const auto refusal = enter_group(node, group_id, caller, access)) {

@@ -46,16 +46,10 @@ Answer control_one_to_one(const Node& node, Content& content, Plan& plan) {
 Answer control_group(const Node& node, Content& content, Plan& plan) {
     GroupAccess access{.user = plan.sender};
     if (const auto refusal =
-            enter_group(node, content.info.request_uri, content.info.calling_user_id, access)) {  // a to c
+            admit_to_sds_group(node, content.info.request_uri, content.info.calling_user_id, access)) {  // a to e
         return *refusal;
     }
     const directory::Group& group = *access.group;
-    if (!group.allow_short_data_service) {  // d
-        return forbidden(Warning::sds_not_allowed_in_group);
-    }
-    if (!group.supports_sds) {  // e
-        return {488, Warning::sds_not_supported_in_group};
-    }
     if (const auto refusal = check_group_sds(group, *access.membership, content.payload.size)) {  // f
         return *refusal;
     }

@@ -157,6 +157,9 @@ bool is_table(std::int64_t number) {
     case Table::marks:
     case Table::deferrals:
     case Table::queue:
+    case Table::emergencies:
+    case Table::parcels:
+    case Table::claims:
         return number == static_cast<std::uint8_t>(number);
     }
     return false;

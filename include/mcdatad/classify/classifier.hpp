@@ -29,6 +29,7 @@ enum class Class : std::uint8_t {
     discovery_request_participating,
     discovery_request_controlling,
     discovery_response,
+    emergency_notice,
 };
 
 // All of a MESSAGE that may decide its class. Of the headers, only the two service headers are read.
@@ -37,6 +38,7 @@ struct Evidence {
     const sip::Headers& headers;
     std::string_view request_type;
     std::optional<codec::MessageType> signalling;
+    bool indicates_emergency = false;  // by mcdata-info alone, with no signalling body
 };
 
 // Matches requests against the rule table with one Hyperscan scan each. It owns its database and the scratch

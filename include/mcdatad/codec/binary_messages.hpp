@@ -20,6 +20,7 @@ enum class MessageType : std::uint8_t {
     sds_notification = 0x05,
     fd_notification = 0x06,
     fd_network_notification = 0x09,
+    communication_release = 0x0a,
     deferred_list_request = 0x0b,
     deferred_list_response = 0x0c,
     fd_http_termination = 0x0d,
@@ -47,6 +48,7 @@ inline constexpr std::uint8_t user_location = 0x7e;
 inline constexpr std::uint8_t sds_disposition_request = 0x80;
 inline constexpr std::uint8_t fd_disposition_request = 0x90;
 inline constexpr std::uint8_t mandatory_download = 0xa0;
+inline constexpr std::uint8_t data_query = 0xb0;
 inline constexpr std::uint8_t extension_response = 0xc0;
 inline constexpr std::uint8_t release_response = 0xd0;
 }  // namespace iei
@@ -62,6 +64,7 @@ struct SdsSignalling {
     std::optional<Uuid> in_reply_to;
     std::optional<std::uint8_t> application_id;
     std::uint8_t disposition_request = 0;  // 15.2.3; 0 for none
+    std::string_view sender_id = {};  // may be empty
 };
 
 // Stops without a fault at an unknown IE, whose length cannot be known. The message is not protected.

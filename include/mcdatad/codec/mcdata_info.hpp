@@ -22,6 +22,11 @@ struct McdataInfo {
     std::string_view originated_by;
     std::string_view client_id;
     std::string_view controller_psi;
+    // These stand in anyExt.
+    std::string_view emergency_ind;
+    std::string_view imminent_peril_ind;
+    std::string_view alert_ind_rcvd;
+    std::string_view organisation;
 
     bool encrypted = false;               // some element is, by TS 33.180
     bool calls_functional_alias = false;  // also present among the extensions

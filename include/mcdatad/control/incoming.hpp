@@ -54,8 +54,7 @@ struct Incoming {
     std::optional<std::uint32_t> expires;  // in seconds
 
     std::string_view header(sip::Field field) const { return message.headers.first(field); }
-    // The first body of this type, or null.
-    const sip::Part* part(std::string_view type) const;
+    const sip::Part* part(std::string_view type) const { return content.part(type); }
 };
 
 // Nothing unless `text` is a number. One that is too large is taken as for_ever (RFC 3261 20.19).

@@ -35,7 +35,7 @@ public:
     // For a group that is not there yet.
     void add_group(const Identity& id, const GroupRules& rules, std::string_view file_name);
     // To the group added last. A member who is added again keeps the lower limit.
-    void add_member(const Identity& id, std::uint32_t max_data_in_single_request, bool may_transmit);
+    void add_member(const Identity& id, Membership rights);
 
     // Reserves a public identity for `user`, or gives the MCData ID of the other user who has it.
     std::optional<std::string_view> claim(std::string_view public_key, UserIndex user);

@@ -31,6 +31,30 @@ struct ServiceConfiguration {
     // In seconds.
     std::optional<std::uint32_t> default_file_availability;
     std::uint32_t max_file_availability = unlimited;
+    // Values for Resource-Priority (RFC 4412); each may be empty.
+    std::string emergency_priority = {};
+    std::string imminent_peril_priority = {};
+    std::string normal_priority = {};
+};
+
+// Whether a profile allows one kind of emergency request (6.3.7.2), and towards whom.
+struct EmergencyRight {
+    bool is_granted = false;
+    std::string only_to = {};  // the URI key of a dedicated group or user; empty for any
+
+    bool covers(std::string_view key) const { return is_granted && (only_to.empty() || only_to == key); }
+};
+
+struct EmergencyRights {
+    EmergencyRight group_alert;
+    EmergencyRight private_alert;
+    EmergencyRight group_emergency;
+    EmergencyRight private_emergency;
+    EmergencyRight imminent_peril;
+    bool cancel_alert = false;
+    bool cancel_for_others = false;
+    bool cancel_private_emergency = false;
+    bool cancel_imminent_peril = false;
 };
 
 // TS 24.484 10.3
@@ -45,7 +69,10 @@ struct Profile {
     std::uint32_t max_affiliations = unlimited;  // N2
     std::optional<std::uint32_t> max_authorisations;
     std::vector<std::string> implicit_groups;   // as written
-    std::vector<std::string> releasable_users;  // whose files this user may release; URI keys, sorted
+    std::vector<std::string> releasable_users;  // whose communications this user may release; URI keys, sorted
+    std::uint32_t max_seconds_one_to_one = unlimited;
+    EmergencyRights emergency = {};
+    std::string organisation = {};
 };
 
 // The affiliated members of a group whom one terminating function serves. Each target's label is the member's
@@ -65,6 +92,7 @@ struct GroupRules {
     bool disabled = false;
     bool preconfigured_use_only = false;
     bool allow_short_data_service = true;  // 9.2.2.4.2 refuses only an explicit "false"
+    bool allow_sds_sessions = false;  // 11.1 step 10 wants an explicit "true"
     bool supports_sds = false;
     bool allow_file_distribution = true;  // likewise
     bool supports_fd = false;
@@ -91,6 +119,8 @@ struct Membership {
     ClientSet affiliated_clients = 0;
     ClientSet permanent_clients = 0;  // those of them that the site affiliates
     bool may_transmit = false;
+    bool may_alert = false;
+    std::uint16_t max_seconds_in_single_request = UINT16_MAX;  // which stands for no limit
 };
 
 struct User {

@@ -61,6 +61,8 @@ public:
 
     std::optional<bool> boolean(XmlPath path) const;
     std::optional<std::uint32_t> number(XmlPath path) const;
+    // A limit that is an xs:duration, rounded up. Nothing if it is empty, zero or beyond 32 bits.
+    std::optional<std::uint32_t> seconds(XmlPath path) const;
 
     // Counts from the top of the file, so it is for messages and not for every element.
     std::size_t line() const;

@@ -43,6 +43,8 @@ struct Content {
     std::optional<codec::MessageType> signalling_type() const {
         return signalling_part != nullptr ? codec::type_of(signalling_part->content) : std::nullopt;
     }
+    // The first body of this type, or null.
+    const sip::Part* part(std::string_view type) const;
     // Adds the Mandatory download IE, where `fd.mandatory_at` says.
     void make_mandatory();
 
@@ -60,6 +62,8 @@ public:
     Fault read_sds(Content& content);
     // Reads the rest of any request for file distribution but a report.
     Fault read_fd(Content& content);
+    // Reads the rest of an INVITE that starts a session.
+    Fault read_invite(Content& content);
     // Reads the rest of an SDS or FD disposition notification.
     Fault read_report(classify::Role role, Content& content);
 

@@ -54,4 +54,11 @@ inline std::optional<Answer> send_to_group(const Node& node, const GroupAccess& 
     return std::nullopt;
 }
 
+// 10.2.4.4.1 step 5, with 11.2
+inline void mark_if_small(Content& content, std::uint64_t size, std::optional<std::uint32_t> threshold) {
+    if (threshold && size <= *threshold && content.fd.mandatory_at != 0) {
+        content.make_mandatory();
+    }
+}
+
 }  // namespace mcdatad::service

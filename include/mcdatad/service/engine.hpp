@@ -38,6 +38,8 @@ private:
 
     void on_request(Fault fault, std::string_view text, const Peer& source);
     bool pass_to(unsigned core, std::string_view text, const Peer& source);
+    bool is_urgent_invite(const Peer& source);
+    void pass_to_control(std::string_view text, const Peer& source, bool is_urgent);
     void on_message(std::string_view text, const Peer& source);
     Reading read(const Peer& source);
     Answer run_procedure(const Reading& reading, Plan& plan);

@@ -20,6 +20,10 @@ struct GroupAccess {
 std::optional<Answer> enter_group(const Node& node, std::string_view group_id, std::string_view caller,
                                   GroupAccess& access);
 
+// The same, and then what every clause for SDS asks of the group.
+std::optional<Answer> admit_to_sds_group(const Node& node, std::string_view group_id, std::string_view caller,
+                                         GroupAccess& access);
+
 // The same, and then what 10.2.1.3.d, 10.2.2.2 and 10.2.4.4.2 all ask of the group and the member.
 std::optional<Answer> admit_to_fd_group(const Node& node, std::string_view group_id, std::string_view caller,
                                         GroupAccess& access);

@@ -37,6 +37,14 @@ public:
 
     bool is_trusted(const IpAddress& source) const { return contains(settings_.trusted, source); }
     bool is_peer(const IpAddress& source) const { return contains(settings_.peers, source); }
+    // The function that a Request-URI names, if this source may address it. The controlling and terminating
+    // functions believe the body about who is calling.
+    std::optional<Role> role_for(std::string_view request_uri, const IpAddress& source) const {
+        const auto role = role_at(request_uri);
+        return role == Role::originating || is_peer(source) ? role : std::nullopt;
+    }
+    // The P-Asserted-Identity of a request that `role_for` has passed.
+    bool believes(Role role, const IpAddress& source) const { return role != Role::originating || is_trusted(source); }
     bool listens_to(const IpAddress& source) const { return is_trusted(source) || is_peer(source); }
 
     // The configured controlling function with this PSI, or null.

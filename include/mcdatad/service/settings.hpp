@@ -24,6 +24,7 @@ struct Settings {
     sip::Settings sip;
     std::vector<Prefix> trusted;  // whose P-Asserted-Identity is believed
     std::vector<Prefix> peers;    // who may address the controlling and terminating functions
+    std::vector<Prefix> media_networks;  // where media may be sent; empty for anywhere
     std::string originating_psi;  // three different SIP URIs
     std::string controlling_psi;
     std::string terminating_psi;

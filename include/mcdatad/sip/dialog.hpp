@@ -29,8 +29,14 @@ struct Dialog {
     // 12.2.2, for a target refresh request. False if it is out of order.
     bool receive(const Message& message, const Request& request);
 
+    // Takes the Contact of a target refresh request, or of its 2xx.
+    void retarget(const Message& message);
+    // Whether the far end's tag is this one.
+    bool is_with(std::string_view tag) const;
+
     // The next request, to which the caller adds.
-    Outgoing request(std::string_view method);
+    Outgoing request(std::string_view method) { return request(method, ++local_sequence); }
+    Outgoing request(std::string_view method, std::uint32_t sequence) const;
 
     std::size_t size() const;
     // Our tags are unique, so the far end's adds nothing.
@@ -38,7 +44,14 @@ struct Dialog {
     static std::string key_of(const Request& request);
 };
 
-// The Contact line by which a far end reaches us through this route's next hops.
-std::string contact_line(const Settings& settings, std::uint8_t route);
+// Which of our addresses speaks to this route's next hops.
+std::uint8_t address_for(const Settings& settings, std::uint8_t route);
+
+// The Contact line by which a far end reaches us through them. `parameters` follow the URI.
+std::string contact_line(const Settings& settings, std::uint8_t route, std::string_view user = {},
+                         std::string_view parameters = {});
+
+// Only ever a configured one: a route with a next hop at `source`, for choice `usual`; or else `usual`.
+std::uint8_t route_back_to(const Settings& settings, const std::optional<IpAddress>& source, std::uint8_t usual);
 
 }  // namespace mcdatad::sip

@@ -9,6 +9,7 @@
 #include "mcdatad/base/limits.hpp"
 #include "mcdatad/base/small_list.hpp"
 #include "mcdatad/base/text.hpp"
+#include "mcdatad/base/text.hpp"
 #include "mcdatad/base/writer.hpp"
 
 namespace mcdatad::sip {
@@ -85,6 +86,16 @@ public:
         }
         for (const Header& header : all().subspan(first_[static_cast<std::size_t>(field)])) {
             if (header.field == field) {
+                visit(header.value);
+            }
+        }
+    }
+
+    // The same by a search, for a header that the workers never read.
+    template <typename Visit>
+    void each_named(std::string_view name, Visit visit) const {
+        for (const Header& header : all()) {
+            if (iequals(header.name, name)) {
                 visit(header.value);
             }
         }

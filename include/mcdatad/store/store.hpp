@@ -21,6 +21,9 @@ enum class Table : std::uint8_t {
     marks = 9,
     deferrals = 10,
     queue = 11,
+    emergencies = 12,
+    parcels = 13,
+    claims = 14,
 };
 
 // Sets or erases one record. Keys and values are any bytes.
