@@ -61,6 +61,31 @@ void read_hold(const ConfigValue& table, control::HoldSettings& hold) {
     table["bytes"].read(hold.bytes, 0, std::int64_t{1} << 40U);
 }
 
+void read_sessions(const ConfigValue& table, Config& config) {
+    control::SessionSettings& sessions = config.control.sessions;
+    const auto read_seconds = [&](std::string_view key, std::uint32_t& seconds) {
+        seconds = table[key] ? static_cast<std::uint32_t>(table[key].duration(second, 24 * hour) / second)
+                             : seconds;
+    };
+    table["max"].read(sessions.max, 0, 1 << 22);
+    table["max_legs"].read(sessions.max_legs, 0, 1 << 24);
+    table["per_user"].read(sessions.per_user, 1, 1 << 22);
+    read_seconds("expires", sessions.interval);
+    read_seconds("min_expires", sessions.least_interval);
+    if (sessions.interval < sessions.least_interval) {
+        table["expires"].expected("a duration no shorter than sessions.min_expires");
+    }
+    table["ring"].read_duration(sessions.ring, 1, hour);
+    table["queue"].read(sessions.queue, 0, 4096);
+    table["queue_age"].read_duration(sessions.queue_age, 1, hour);
+    table["release_after"].read_duration(sessions.release_after, 0, month);
+    table["release_notice"].read(sessions.release_notice);
+    table["extensions"].read(sessions.extensions, 0, 1000);
+    table["stored"].read(sessions.stored, 0, 10'000'000);
+    table["stored_per_user"].read(sessions.stored_per_user, 0, 10'000);
+    config.service.media_networks = read_networks(table["networks"].optional_list("networks"));
+}
+
 void read_limits(const ConfigValue& table, Config& config) {
     sip::Capacity& capacity = config.service.sip.capacity;
     table["remembered_requests"].read(capacity.remembered_requests, 64, 1 << 27);
@@ -172,6 +197,7 @@ Config read_config(const std::filesystem::path& file, std::vector<std::string>& 
     read_limits(root["limits"], config);
     root["mcdata"]["aggregate_dispositions"].read(config.service.dispositions.aggregate);
     read_hold(root["hold"], config.control.hold);
+    read_sessions(root["sessions"], config);
     read_identity(root["identity"], config.identity);
     read_state(root["state"], config);
     read_tls(root["tls"], config.streams.tls);

@@ -104,7 +104,8 @@ public:
             spdlog::info("ready on {}", Endpoint{own.address, config_.service.sip.port}.to_string());
         }
         while (!stop_at_ ||
-               (steady_now() < *stop_at_ && !(workers_->have_finished(Order::drain) && transfers_ended()))) {
+               (steady_now() < *stop_at_ && !(workers_->have_finished(Order::drain) && transfers_ended() &&
+                                              !office_.is_transferring()))) {
             step();
         }
         stop();
@@ -266,6 +267,7 @@ private:
             spdlog::info("draining for up to {} ms; a second signal stops at once", config_.drain);
             stop_at_ = steady_now() + config_.drain;
             workers_->give(Order::drain);
+            office_.drain();
             if (media_) {
                 media_->drain();
             }

@@ -80,7 +80,8 @@ constexpr Terms terms = [] {
     for (std::size_t i = 0; i < rules.size(); ++i) {
         const Rule& rule = rules[i];
         table.needed[i] = table.bit_of({Source::accept_contact, rule.service});
-        table.needed[i] |= table.bit_of({Source::asserted_service, rule.asserted_service.empty() ? rule.service : rule.asserted_service});
+        table.needed[i] |= table.bit_of(
+            {Source::asserted_service, rule.asserted_service.empty() ? rule.service : rule.asserted_service});
         if (!rule.request_type.empty()) {
             table.needed[i] |= table.bit_of({Source::request_type, rule.request_type});
         }

@@ -14,7 +14,8 @@ std::string_view location_in(const service::Content& content) {
 
 }  // namespace
 
-Alarms::Effect Alarms::apply(const service::Claimant& claimant, const service::Content& content, bool is_first) {
+Alarms::Effect Alarms::apply(const service::Claimant& claimant, const service::Content& content,
+                             bool is_first) {
     service::Indications asked = service::Indications::of(content.info);
     Effect effect{{}, {}, state_of(claimant)};
     // "False" cancels only what is in progress, and only in a request that is made for that.
@@ -87,7 +88,8 @@ void Alarms::change_alert(const service::Claimant& claimant, const service::Cont
         context_.counters.add(Counter::alerts_raised);
         return begin(claimant, Kind::alert, location_in(content));
     }
-    const std::string whose = content.info.originated_by.empty() ? claimant.user : sip::uri_key(content.info.originated_by);
+    const std::string whose =
+        content.info.originated_by.empty() ? claimant.user : sip::uri_key(content.info.originated_by);
     // Between two users, the other's alert was addressed to the claimant.
     const std::string& scope = claimant.in_group || whose == claimant.user ? claimant.scope : claimant.user;
     context_.counters.add(Counter::alerts_cancelled, emergencies_.end(scope, Kind::alert, whose) ? 1 : 0);
@@ -105,7 +107,8 @@ std::string_view Alarms::id_of(const std::string& user_key) const {
 
 Alarms::Notice Alarms::notice_of(const service::Claimant& claimant, const service::Content& content,
                                  const Effect& effect) const {
-    Notice notice{{}, location_in(content), content.asserted_identities.empty() ? "" : content.asserted_identities[0]};
+    Notice notice{
+        {}, location_in(content), content.asserted_identities.empty() ? "" : content.asserted_identities[0]};
     const directory::Group* group = claimant.in_group ? context_.directory.group(claimant.scope) : nullptr;
     notice.info.calling_user_id = id_of(claimant.user);
     notice.info.calling_group_id = group != nullptr ? group->id : "";
@@ -121,9 +124,11 @@ Alarms::Notice Alarms::notice_of(const service::Claimant& claimant, const servic
 std::vector<std::string> Alarms::members_of(const std::string& group_key) const {
     std::vector<std::string> keys;
     const directory::Group* group = context_.directory.group(group_key);
-    for (const directory::Audience& audience : group != nullptr ? group->audiences : decltype(group->audiences)()) {
+    for (const directory::Audience& audience :
+         group != nullptr ? group->audiences : decltype(group->audiences)()) {
         for (const sip::Target& target : audience.targets) {
-            if (const std::string_view key = context_.directory.user_at(target.owner).key; keys.empty() || keys.back() != key) {
+            if (const std::string_view key = context_.directory.user_at(target.owner).key;
+                keys.empty() || keys.back() != key) {
                 keys.emplace_back(key);
             }
         }
@@ -134,11 +139,13 @@ std::vector<std::string> Alarms::members_of(const std::string& group_key) const 
 void Alarms::tell_group(const service::Claimant& claimant, const Notice& notice,
                         const std::function<bool(std::string_view)>& knows) {
     std::vector<std::string> users = members_of(claimant.scope);
-    std::erase_if(users, [&](const std::string& user) { return user == claimant.user || (knows && knows(user)); });
+    std::erase_if(users,
+                  [&](const std::string& user) { return user == claimant.user || (knows && knows(user)); });
     tell(notice, users);
 }
 
-// The number in CSeq makes each notice one of its own on the shelf, even if it says the same as an earlier one.
+// The number in CSeq makes each notice one of its own on the shelf, even if it says the same as an earlier
+// one.
 std::string Alarms::text_of(const Notice& notice, service::Role sender, sip::Template& message) const {
     Scratch info(limits::message_bytes / 2);
     const std::size_t gap = codec::write_mcdata_info(info, notice.info, true);
@@ -147,8 +154,8 @@ std::string Alarms::text_of(const Notice& notice, service::Role sender, sip::Tem
         parts.push_back({std::string(codec::media_type::location), std::string(notice.location)});
     }
     const Body body = body_of(parts);
-    const bool as_caller = context_.node.settings().dialect == service::Dialect::classic && !notice.asserted.empty() &&
-                           notice.asserted.size() <= limits::uri_bytes;
+    const bool as_caller = context_.node.settings().dialect == service::Dialect::classic &&
+                           !notice.asserted.empty() && notice.asserted.size() <= limits::uri_bytes;
     const std::string token = unique_token();
     const std::string head = fmt::format(
         "From: <{0}>;tag={1}\r\nP-Asserted-Identity: <{0}>\r\nCSeq: {2} MESSAGE\r\nMax-Forwards: 70\r\n{3}"
@@ -172,14 +179,15 @@ void Alarms::tell(const Notice& notice, std::span<const std::string> user_keys) 
         sip::Template message;
         std::string text;
         for (const std::string& user : user_keys) {
-            if ((terminator_of(context_.directory.remotes(), user) != nullptr) != (role == Role::controlling)) {
+            if ((terminator_of(context_.directory.remotes(), user) != nullptr) !=
+                (role == Role::controlling)) {
                 continue;
             }
             if (text.empty()) {
                 text = text_of(notice, role, message);
                 message.text = text;
             }
-            redelivery_.post_urgent(message, ids, user, group_key);
+            redelivery_.post(message, ids, user, group_key, true);
         }
     }
 }
@@ -217,7 +225,8 @@ void Alarms::watch(const std::string& group_key) {
 
 void Alarms::on_user(const std::string& user_key) {
     const directory::User* user = briefed_.empty() ? nullptr : context_.directory.user(user_key);
-    for (const directory::Membership& membership : user != nullptr ? user->memberships : decltype(user->memberships)()) {
+    for (const directory::Membership& membership :
+         user != nullptr ? user->memberships : decltype(user->memberships)()) {
         const auto group = briefed_.find(std::string(context_.directory.group_at(membership.group).key));
         if (group == briefed_.end()) {
             continue;

@@ -58,7 +58,8 @@ void Alerts::originate(service::Content& content, Respond respond) {
     }
     info.calling_user_id = plan.sender->id;
     info.calling_group_id = info.controller_psi = info.alert_ind_rcvd = {};
-    if (const directory::RemoteFunction* controller = controller_of_group(context_.directory.remotes(), group.key)) {
+    if (const directory::RemoteFunction* controller =
+            controller_of_group(context_.directory.remotes(), group.key)) {
         forward(content, *controller, std::move(respond));
     } else {
         control(content, std::move(respond));
@@ -66,8 +67,9 @@ void Alerts::originate(service::Content& content, Respond respond) {
 }
 
 // Nothing if there is no affiliation to make.
-std::optional<Reply> Alerts::affiliate(const Identity& user, const Identity& group, const std::string& client_id,
-                                       const std::string& public_key, UserRecord& record) const {
+std::optional<Reply> Alerts::affiliate(const Identity& user, const Identity& group,
+                                       const std::string& client_id, const std::string& public_key,
+                                       UserRecord& record) const {
     const directory::Directory& directory = context_.directory;
     const directory::User* known = directory.user(user.key);
     const directory::Group* document = directory.group(group.key);
@@ -94,7 +96,8 @@ std::optional<Reply> Alerts::affiliate(const Identity& user, const Identity& gro
     return is_wanted() ? ok : Reply{{486, Warning::too_many_affiliations}};
 }
 
-void Alerts::forward(const service::Content& content, const directory::RemoteFunction& controller, Respond respond) {
+void Alerts::forward(const service::Content& content, const directory::RemoteFunction& controller,
+                     Respond respond) {
     std::vector<BodyPart> parts = other_parts(content);
     parts.insert(parts.begin(), BodyPart::of(content.info));
     Body body = body_of(parts);
@@ -115,11 +118,12 @@ void Alerts::forward(const service::Content& content, const directory::RemoteFun
     if (!context_.requests.has_room_for_urgent()) {
         return respond(try_later);
     }
-    context_.requests.send(std::move(request), controller.route,
-                           [respond = std::move(respond)](std::uint16_t status, const sip::Message* response) {
-                               // RFC 4320 4.2 forbids a 408 of our own.
-                               respond(status == 0 ? Reply{{504}} : status < 300 ? ok : relayed_failure(status, response));
-                           });
+    context_.requests.send(
+        std::move(request), controller.route,
+        [respond = std::move(respond)](std::uint16_t status, const sip::Message* response) {
+            // RFC 4320 4.2 forbids a 408 of our own.
+            respond(status == 0 ? Reply{{504}} : status < 300 ? ok : relayed_failure(status, response));
+        });
 }
 
 void Alerts::control(const service::Content& content, Respond respond) {
@@ -128,19 +132,23 @@ void Alerts::control(const service::Content& content, Respond respond) {
     service::GroupAccess access;
     if (const auto refusal = enter_group(context_.node, info.request_uri, info.calling_user_id, access)) {
         // A member who is not affiliated is eligible to be, and nobody else is.
-        return respond({refusal->warning == Warning::preconfigured_group ? forbidden(Warning::alert_on_preconfigured_group)
-                        : refusal->warning == Warning::not_a_member      ? forbidden(Warning::not_affiliated)
-                                                                         : *refusal});
+        return respond({refusal->warning == Warning::preconfigured_group
+                            ? forbidden(Warning::alert_on_preconfigured_group)
+                        : refusal->warning == Warning::not_a_member ? forbidden(Warning::not_affiliated)
+                                                                    : *refusal});
     }
-    const service::Claimant claimant(context_.node, std::string(access.user->key), std::string(access.group->key), true);
+    const service::Claimant claimant(context_.node, std::string(access.user->key),
+                                     std::string(access.group->key), true);
     // Only a communication starts an emergency or an imminent peril, but a MESSAGE may end one.
     if (!asked.any() || asked.emergency == true || asked.imminent_peril == true) {
         return respond({forbidden(Warning::invalid_combination)});
     }
-    if (asked.alert && !(*asked.alert ? claimant.may_alert() : claimant.may_cancel_alert(info.originated_by))) {
+    if (asked.alert &&
+        !(*asked.alert ? claimant.may_alert() : claimant.may_cancel_alert(info.originated_by))) {
         return respond(reply_for({forbidden(), {.alert = !*asked.alert}}));
     }
-    if (const auto refusal = check_cancellation(context_.node, content, claimant, alarms_.state_of(claimant))) {
+    if (const auto refusal =
+            check_cancellation(context_.node, content, claimant, alarms_.state_of(claimant))) {
         return respond(reply_for(*refusal));
     }
 
@@ -153,17 +161,18 @@ void Alerts::control(const service::Content& content, Respond respond) {
         return confirm_when_stored(std::move(respond));
     }
     // 6.3.7.1.5: the receipt follows the 200.
-    confirm_when_stored([this, respond = std::move(respond), told = effect.told, user = claimant.user,
-                         group = std::string(access.group->id),
-                         client = std::string(info.client_id.substr(0, limits::uri_bytes))](const Reply& reply) {
-        respond(reply);
-        Alarms::Notice receipt;
-        told.write_into(receipt.info);
-        receipt.info.alert_ind_rcvd = "true";
-        receipt.info.client_id = client;
-        receipt.info.calling_group_id = group;
-        alarms_.tell(receipt, std::span(&user, 1));
-    });
+    confirm_when_stored(
+        [this, respond = std::move(respond), told = effect.told, user = claimant.user,
+         group = std::string(access.group->id),
+         client = std::string(info.client_id.substr(0, limits::uri_bytes))](const Reply& reply) {
+            respond(reply);
+            Alarms::Notice receipt;
+            told.write_into(receipt.info);
+            receipt.info.alert_ind_rcvd = "true";
+            receipt.info.client_id = client;
+            receipt.info.calling_group_id = group;
+            alarms_.tell(receipt, std::span(&user, 1));
+        });
 }
 
 void Alerts::terminate(service::Content& content, Respond respond) {
@@ -176,9 +185,12 @@ void Alerts::terminate(service::Content& content, Respond respond) {
     }
     const sip::Part* location = content.part(codec::media_type::location);
     const std::string key(user->key);
-    alarms_.tell({content.info, location != nullptr && location->content.size() <= Alarms::max_location_bytes ? location->content : "",
-                  content.asserted_identities.empty() ? "" : content.asserted_identities[0]},
-                 std::span(&key, 1));
+    alarms_.tell(
+        {content.info,
+         location != nullptr && location->content.size() <= Alarms::max_location_bytes ? location->content
+                                                                                       : "",
+         content.asserted_identities.empty() ? "" : content.asserted_identities[0]},
+        std::span(&key, 1));
     confirm_when_stored(std::move(respond));
 }
 

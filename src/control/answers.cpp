@@ -28,7 +28,7 @@ Answers::Ticket Answers::ticket_for(const sip::Message& message, const sip::Requ
     const sip::RequestKey key = table_.key_of(message, request, scratch_);
     scratch_.clear();
     sip::write_echoed_headers(scratch_, message, request, source.remote, key.request[1]);
-    if (message.method == "SUBSCRIBE") {  // RFC 3261 12.1.1
+    if (message.method == "SUBSCRIBE" || message.method == "INVITE") {  // RFC 3261 12.1.1
         message.headers.copy(sip::Field::record_route, "Record-Route", scratch_);
     }
     return {key, sip::response_destination(request.via.value(), source), std::string(scratch_.view())};
@@ -40,13 +40,25 @@ bool Answers::answer_repeat(const Ticket& ticket) {
         return false;
     }
     context_.counters.add(Counter::requests_repeated);
-    const std::size_t place = (earlier->outcome.detail - first_text_) & detail_mask;
     if (earlier->merged) {
         send(ticket, render({{482}}, ticket.key));
-    } else if (earlier->outcome.status != sip::Outcome::pending && place < texts_.size()) {
-        send(ticket, texts_[place]);
+    } else {
+        repeat(ticket, earlier->outcome);
     }
     return true;
+}
+
+void Answers::send_again(const Ticket& ticket) {
+    if (const auto earlier = table_.find(ticket.key)) {
+        repeat(ticket, earlier->outcome);
+    }
+}
+
+void Answers::repeat(const Ticket& ticket, const sip::Outcome& outcome) {
+    const std::size_t place = (outcome.detail - first_text_) & detail_mask;
+    if (outcome.status != sip::Outcome::pending && place < texts_.size()) {
+        send(ticket, texts_[place]);
+    }
 }
 
 // It is remembered, since this may be the repeat of a request that still waits its turn, unless a flood of

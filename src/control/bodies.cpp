@@ -7,6 +7,16 @@
 #include "mcdatad/sip/sdp.hpp"
 
 namespace mcdatad::control {
+namespace {
+
+void copy_line(std::string_view name, std::string_view value, std::string& lines) {
+    constexpr std::size_t most = 2048;
+    if (lines.size() + value.size() <= most) {
+        lines += fmt::format("{}: {}\r\n", name, value);
+    }
+}
+
+}  // namespace
 
 BodyPart BodyPart::of(const sip::Part& part) {
     return {std::string(part.content_type), std::string(part.content), std::string(part.content_id),
@@ -25,14 +35,14 @@ BodyPart BodyPart::of(const service::Indications& says) {
 
 Body body_of(std::span<const BodyPart> parts) {
     if (parts.size() <= 1) {
-        return parts.empty() ? Body{} : Body{fmt::format("Content-Type: {}\r\n", parts[0].type), parts[0].content};
+        return parts.empty() ? Body{}
+                             : Body{fmt::format("Content-Type: {}\r\n", parts[0].type), parts[0].content};
     }
-    constexpr std::size_t framing = 128;  // of one part, or of the end
     std::vector<std::string_view> contents;
-    std::size_t size = framing;
+    std::size_t size = BodyPart{}.size();  // for the end
     for (const BodyPart& part : parts) {
         contents.push_back(part.content);
-        size += framing + part.type.size() + part.content.size() + part.id.size() + part.disposition.size();
+        size += part.size();
     }
     sip::MultipartWriter multipart(contents, stable_hash(unique_token()));
     std::string text(size, '\0');
@@ -43,7 +53,8 @@ Body body_of(std::span<const BodyPart> parts) {
     }
     multipart.close(out);
     text.resize(out.size());
-    return {fmt::format("Content-Type: multipart/mixed;boundary={}\r\n", multipart.boundary()), std::move(text)};
+    return {fmt::format("Content-Type: multipart/mixed;boundary={}\r\n", multipart.boundary()),
+            std::move(text)};
 }
 
 std::vector<BodyPart> other_parts(const service::Content& content) {
@@ -69,13 +80,14 @@ Reply reply_for(const service::Refusal& refusal) {
 }
 
 std::string copied_lines(const sip::Message& message, sip::Field field, std::string_view name) {
-    constexpr std::size_t most = 2048;
     std::string lines;
-    message.headers.each(field, [&](std::string_view value) {
-        if (lines.size() + value.size() <= most) {
-            lines += fmt::format("{}: {}\r\n", name, value);
-        }
-    });
+    message.headers.each(field, [&](std::string_view value) { copy_line(name, value, lines); });
+    return lines;
+}
+
+std::string copied_lines(const sip::Message& message, std::string_view name) {
+    std::string lines;
+    message.headers.each_named(name, [&](std::string_view value) { copy_line(name, value, lines); });
     return lines;
 }
 
@@ -84,7 +96,8 @@ const service::Content* read_response(const sip::Message& response) {
         service::ContentReader reader;
         service::Content content;
     } last;
-    return last.reader.read(response, service::Role::controlling, false, last.content) ? nullptr : &last.content;
+    return last.reader.read(response, service::Role::controlling, false, last.content) ? nullptr
+                                                                                       : &last.content;
 }
 
 Reply relayed_failure(std::uint16_t status, const sip::Message* response) {

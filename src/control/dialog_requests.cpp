@@ -16,18 +16,20 @@ std::uint32_t sequence_of(const sip::Message& response) {
 }  // namespace
 
 bool Dialogs::fits(const Leg& leg, const Request& request) {
-    constexpr std::size_t framing = 256;  // of a part, and more than the lines that `transmit` adds
+    constexpr std::size_t framing = 256;  // more than the lines that `transmit` adds
     std::size_t size = 2 * sip::Dialog::max_size + leg.face.contact.size() + leg.face.sdp.size() +
                        request.lines.size() + 2 * framing;
     for (const BodyPart& part : request.parts) {
-        size += framing + part.type.size() + part.content.size() + part.id.size() + part.disposition.size();
+        size += part.size();
     }
     return size <= sip::Outgoing::max_size;
 }
 
 bool Dialogs::invite(LegId id, std::string_view from, std::string_view to, std::uint8_t route, Face face,
                      Request request) {
-    Leg fresh{id, State::inviting, route,
+    Leg fresh{id,
+              State::inviting,
+              route,
               {unique_token() + unique_token(), fmt::format("<{}>;tag={}", from, unique_token()),
                fmt::format("<{}>", to), std::string(to)},
               std::move(face)};
@@ -62,7 +64,7 @@ void Dialogs::transmit(Leg& leg) {
     std::vector<BodyPart> parts = request.parts;
     if (request.method != "INFO") {
         // RFC 4028 7.1 and 7.4
-        const std::string_view refresher = leg.state == State::inviting ? ""
+        const std::string_view refresher = leg.state == State::inviting                   ? ""
                                            : leg.timer.is_theirs && !leg.timer.we_refresh ? ";refresher=uas"
                                                                                           : ";refresher=uac";
         out.lines += fmt::format("{}Supported: timer\r\nSession-Expires: {}{}\r\n", leg.face.contact,
@@ -70,7 +72,7 @@ void Dialogs::transmit(Leg& leg) {
         out.lines += leg.least_interval != 0 ? fmt::format("Min-SE: {}\r\n", leg.least_interval) : "";
     }
     if (request.method == "INVITE") {
-        leg.patient_until = context_.now.steady + context_.settings.sessions.ring;
+        leg.patient_until = context_.now.steady + context_.settings.sessions.ring + request.extra_patience;
         if (!leg.face.sdp.empty()) {
             parts.insert(parts.begin(), {std::string(sip::sdp_type), leg.face.sdp});
         }
@@ -78,10 +80,10 @@ void Dialogs::transmit(Leg& leg) {
     Body body = body_of(parts);
     out.lines += body.type_line;
     out.body = std::move(body.text);
-    leg.transaction = context_.requests.send(std::move(out), leg.route,
-                                             [this, &leg](std::uint16_t status, const sip::Message* response) {
-                                                 on_response(leg, status, response);
-                                             });
+    leg.transaction = context_.requests.send(
+        std::move(out), leg.route, [this, &leg](std::uint16_t status, const sip::Message* response) {
+            on_response(leg, status, response);
+        });
 }
 
 void Dialogs::on_response(Leg& leg, std::uint16_t status, const sip::Message* response) {
@@ -107,13 +109,15 @@ void Dialogs::on_response(Leg& leg, std::uint16_t status, const sip::Message* re
         leg.dialog.retarget(*response);
         take_timer(leg, *response);
         if (request.method == "INVITE") {
-            context_.requests.send_ack(leg.dialog.request("ACK", sequence_of(*response)), leg.route, context_.now.steady);
+            context_.requests.send_ack(leg.dialog.request("ACK", sequence_of(*response)), leg.route,
+                                       context_.now.steady);
         }
     } else if (request.method != "INFO" && leg.timer.we_refresh && leg.refresh_at == never) {
         // RFC 4028 10: one more try, in what time is left.
         constexpr Millis shortest_wait = 1000;
         leg.takes_update = leg.takes_update && status != 405 && status != 501;
-        leg.refresh_at = std::max(std::midpoint(context_.now.steady, leg.expire_at), context_.now.steady + shortest_wait);
+        leg.refresh_at =
+            std::max(std::midpoint(context_.now.steady, leg.expire_at), context_.now.steady + shortest_wait);
     }
     if (request.done) {
         request.done(status, response);
@@ -130,7 +134,8 @@ bool Dialogs::try_again(Leg& leg, std::uint16_t status, const sip::Message* resp
     }
     if (status == 422) {
         const std::uint32_t least = sip::TimerHeaders(response->headers).least;
-        return least > std::max(leg.timer.interval, std::exchange(leg.least_interval, std::max(least, leg.least_interval)));
+        return least > std::max(leg.timer.interval,
+                                std::exchange(leg.least_interval, std::max(least, leg.least_interval)));
     }
     if (status != 491 || leg.state != State::confirmed || !leg.requests.front().retries) {
         return false;
@@ -140,7 +145,8 @@ bool Dialogs::try_again(Leg& leg, std::uint16_t status, const sip::Message* resp
     return true;
 }
 
-// RFC 4028 7.2. A far end that keeps no timer is still refreshed, since that is how we learn that it has gone.
+// RFC 4028 7.2. A far end that keeps no timer is still refreshed, since that is how we learn that it has
+// gone.
 void Dialogs::take_timer(Leg& leg, const sip::Message& success) {
     const sip::TimerHeaders given(success.headers);
     const std::uint32_t asked = std::max(leg.timer.interval, leg.least_interval);
@@ -154,7 +160,8 @@ void Dialogs::on_first_response(Leg& leg, std::uint16_t status, const sip::Messa
         return lose(leg, {Ending::Cause::refused, status, response});
     }
     leg.dialog.confirm(*response);
-    context_.requests.send_ack(leg.dialog.request("ACK", sequence_of(*response)), leg.route, context_.now.steady);
+    context_.requests.send_ack(leg.dialog.request("ACK", sequence_of(*response)), leg.route,
+                               context_.now.steady);
     if (!leg.dialog.is_confirmed()) {
         return lose(leg, {Ending::Cause::refused, 500});
     }
@@ -188,7 +195,8 @@ void Dialogs::on_late_success(const sip::Message& response, const Peer& source) 
     if (leg != nullptr && leg->state == State::confirmed && to && leg->dialog.is_with(to->tag)) {
         context_.requests.send_ack(leg->dialog.request("ACK", sequence), leg->route, context_.now.steady);
     } else if (dialog.is_confirmed() && !dialog.target.empty() && context_.requests.has_room("BYE")) {
-        const std::uint8_t route = leg != nullptr ? leg->route : sip::route_back_to(context_.sip(), source.remote.address, 0);
+        const std::uint8_t route =
+            leg != nullptr ? leg->route : sip::route_back_to(context_.sip(), source.remote.address, 0);
         context_.requests.send_ack(dialog.request("ACK", sequence), route, context_.now.steady);
         say_bye(dialog, route, {});
     } else {

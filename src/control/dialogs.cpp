@@ -31,7 +31,8 @@ void Dialogs::negotiate(Leg& leg, const sip::Message& request) const {
     const sip::TimerHeaders asked(request.headers);
     const std::uint32_t longest = std::max(context_.settings.sessions.interval, asked.least);
     const bool is_theirs = asked.refresher != Refresher::uas;
-    leg.offered = {std::min(asked.interval.value_or(longest), longest), is_theirs, !is_theirs || !asked.is_supported};
+    leg.offered = {std::min(asked.interval.value_or(longest), longest), is_theirs,
+                   !is_theirs || !asked.is_supported};
     leg.least_interval = std::max(leg.least_interval, std::min(asked.least, leg.offered.interval));
     leg.takes_update = leg.takes_update || sip::lists_token(request.headers, "Allow", "UPDATE");
 }
@@ -46,7 +47,8 @@ void Dialogs::start_timer(Leg& leg, Timer timer) {
     const Millis now = context_.now.steady;
     leg.timer = timer;
     leg.refresh_at = timer.we_refresh ? now + sip::refresh_after(timer.interval) : never;
-    leg.expire_at = now + (timer.we_refresh ? Millis{timer.interval} * 1000 : sip::expire_after(timer.interval));
+    leg.expire_at =
+        now + (timer.we_refresh ? Millis{timer.interval} * 1000 : sip::expire_after(timer.interval));
     wake(leg);
 }
 
@@ -70,13 +72,16 @@ LegId Dialogs::accept(const Incoming& incoming, Respond respond) {
     // Two nodes may share an address, so the port decides where it can.
     const auto& routes = context_.sip().routes;
     const auto exact = std::ranges::find_if(routes, [&](const sip::Route& route) {
-        return std::ranges::count(route, sip::response_destination(*incoming.request.via, incoming.source).remote,
+        return std::ranges::count(route,
+                                  sip::response_destination(*incoming.request.via, incoming.source).remote,
                                   &sip::NextHop::endpoint) != 0;
     });
-    const auto route = sip::route_back_to(context_.sip(), incoming.source.remote.address,
-                                          static_cast<std::uint8_t>(exact != routes.end() ? exact - routes.begin() : 0));
-    Leg& leg = legs_.emplace(id, Leg{id, State::invited, route,
-                                     sip::Dialog::accepting(incoming.message, incoming.request, incoming.tag)})
+    const auto route =
+        sip::route_back_to(context_.sip(), incoming.source.remote.address,
+                           static_cast<std::uint8_t>(exact != routes.end() ? exact - routes.begin() : 0));
+    Leg& leg = legs_
+                   .emplace(id, Leg{id, State::invited, route,
+                                    sip::Dialog::accepting(incoming.message, incoming.request, incoming.tag)})
                    .first->second;
     by_key_.emplace(leg.dialog.key(), &leg);
     negotiate(leg, incoming.message);
@@ -87,9 +92,10 @@ LegId Dialogs::accept(const Incoming& incoming, Respond respond) {
 void Dialogs::serve_invite(Leg& leg, const Incoming& incoming, Respond respond) {
     leg.respond = std::move(respond);
     leg.served = incoming.request.cseq.number;
-    invites_.observe(incoming.request, [this, id = leg.id, sequence = leg.served](InviteAnswers::Event event) {
-        on_invite_event(id, sequence, event);
-    });
+    invites_.observe(incoming.request,
+                     [this, id = leg.id, sequence = leg.served](InviteAnswers::Event event) {
+                         on_invite_event(id, sequence, event);
+                     });
 }
 
 void Dialogs::reply(LegId id, const Reply& reply) {
@@ -187,12 +193,13 @@ void Dialogs::on_offer(Leg& leg, const Incoming& incoming, Respond respond) {
         });
         return;
     }
-    owner_.on_request(leg.id, incoming, [this, id = leg.id, respond = std::move(respond)](const Reply& answer) {
-        if (const auto found = legs_.find(id); found != legs_.end() && answer.is_success()) {
-            start_timer(found->second, found->second.offered);
-        }
-        respond(answer);
-    });
+    owner_.on_request(
+        leg.id, incoming, [this, id = leg.id, respond = std::move(respond)](const Reply& answer) {
+            if (const auto found = legs_.find(id); found != legs_.end() && answer.is_success()) {
+                start_timer(found->second, found->second.offered);
+            }
+            respond(answer);
+        });
 }
 
 void Dialogs::end(LegId id, std::string lines) {

@@ -16,18 +16,22 @@ service::EmergencyState Emergencies::state_of(const service::Claimant& claimant)
     if (records_.empty()) {
         return {};
     }
-    const bool is_claimants = records_.contains(emergency_key(claimant.scope, Kind::emergency, claimant.user));
+    const bool is_claimants =
+        records_.contains(emergency_key(claimant.scope, Kind::emergency, claimant.user));
     if (!claimant.in_group) {
-        return {is_claimants || records_.contains(emergency_key(claimant.user, Kind::emergency, claimant.scope)),
-                false, is_claimants};
+        return {
+            is_claimants || records_.contains(emergency_key(claimant.user, Kind::emergency, claimant.scope)),
+            false, is_claimants};
     }
-    return {!in(claimant.scope, Kind::emergency).empty(), !in(claimant.scope, Kind::imminent_peril).empty(), is_claimants};
+    return {!in(claimant.scope, Kind::emergency).empty(), !in(claimant.scope, Kind::imminent_peril).empty(),
+            is_claimants};
 }
 
 std::vector<const EmergencyRecord*> Emergencies::in(const std::string& scope, Kind kind) const {
     const std::string prefix = emergency_key(scope, kind);
     std::vector<const EmergencyRecord*> found;
-    for (auto each = records_.lower_bound(prefix); each != records_.end() && each->first.starts_with(prefix); ++each) {
+    for (auto each = records_.lower_bound(prefix); each != records_.end() && each->first.starts_with(prefix);
+         ++each) {
         found.push_back(&each->second);
     }
     return found;
@@ -37,9 +41,11 @@ void Emergencies::begin(EmergencyRecord record) {
     const std::string key = emergency_key(record.scope.key, record.kind, record.user.key);
     const auto own = private_keys_.find(record.user.key);
     if (!record.in_group && !records_.contains(key) &&
-        (private_count_ >= max_private || (own != private_keys_.end() && own->second.size() >= max_private_per_user))) {
+        (private_count_ >= max_private ||
+         (own != private_keys_.end() && own->second.size() >= max_private_per_user))) {
         const auto& keys = (own != private_keys_.end() ? own : private_keys_.begin())->second;
-        const std::string oldest = *std::ranges::min_element(keys, {}, [this](const std::string& each) { return records_.at(each).since; });
+        const std::string oldest = *std::ranges::min_element(
+            keys, {}, [this](const std::string& each) { return records_.at(each).since; });
         context_.counters.add(Counter::drop_emergency_record);
         context_.warn(fmt::format("forgetting an emergency record for lack of room: {}", oldest));
         erase(oldest);

@@ -53,7 +53,8 @@ void InviteAnswers::reply(Entry& entry, const Reply& reply) {
     // A 2xx is repeated on any transport, since a later hop may be UDP.
     const bool repeats = reply.is_success() || transaction.ticket.to.transport == Transport::udp;
     timers_.set(&entry, !reply.is_success() && open_.size() > max_repeating ? transaction.give_up_at = 0
-                        : repeats ? context_.now.steady + timers.t1 : transaction.give_up_at);
+                        : repeats                                           ? context_.now.steady + timers.t1
+                                                                            : transaction.give_up_at);
 }
 
 void InviteAnswers::on_ack(const sip::Request& request) {

@@ -31,7 +31,8 @@ void LossLog::write(const Subject& subject, std::string_view verb, std::string_v
         Writer id(buffer);
         codec::write_uuid(id, subject.ids.message);
         context_.warn(fmt::format("{}message {} {} {}: {}",
-                                  subject.is_notice   ? "a notice on "
+                                  subject.is_urgent   ? "emergency "
+                                  : subject.is_notice ? "a notice on "
                                   : subject.is_report ? "a report on "
                                                       : "",
                                   id.view(), verb, user, cause));

@@ -62,6 +62,7 @@ void fields(Visitor& field, OriginalRecord& record) {
     field("labelled", record.labelled);
     field("template", record.packed);
     field("is_notice", record.is_notice);
+    field("is_urgent", record.is_urgent);
 }
 
 template <typename Visitor>
@@ -116,6 +117,57 @@ void fields(Visitor& field, QueuedRecord& record) {
     field("sender", record.sender);
     field("request", record.request);
     field("since", record.since);
+}
+
+template <typename Visitor>
+void fields(Visitor& field, EmergencyRecord& record) {
+    field("kind", record.kind);
+    field("user", record.user);
+    field("scope", record.scope);
+    field("in_group", record.in_group);
+    field("location", record.location);
+    field("since", record.since);
+}
+
+template <typename Visitor>
+void fields(Visitor& field, BodyPart& record) {
+    field("type", record.type);
+    field("content", record.content);
+    field("id", record.id);
+    field("disposition", record.disposition);
+}
+
+template <typename Visitor>
+void fields(Visitor& field, service::SpooledMessage& record) {
+    field("name", record.name);
+    field("type", record.content_type);
+    field("size", record.size);
+}
+
+template <typename Visitor>
+void fields(Visitor& field, ParcelRecord& record) {
+    field("service", record.envelope.service);
+    field("is_controlled", record.envelope.is_controlled);
+    field("sender", record.envelope.sender);
+    field("group", record.envelope.group);
+    field("asserted", record.envelope.asserted);
+    field("lines", record.envelope.lines);
+    field("info", record.envelope.info);
+    field("parts", record.envelope.parts);
+    field("conversation", record.envelope.ids.conversation);
+    field("message", record.envelope.ids.message);
+    field("sdp", record.sdp);
+    field("is_tls", record.is_tls);
+    field("wants_report", record.wants_report);
+    field("messages", record.messages);
+}
+
+template <typename Visitor>
+void fields(Visitor& field, ClaimRecord& record) {
+    field("parcel", record.parcel);
+    field("user", record.user);
+    field("since", record.since);
+    field("interruptions", record.interruptions);
 }
 
 template <typename T>
@@ -240,6 +292,9 @@ template std::string encode(const RosterRecord&);
 template std::string encode(const DistributionRecord&);
 template std::string encode(const DeferralRecord&);
 template std::string encode(const QueuedRecord&);
+template std::string encode(const EmergencyRecord&);
+template std::string encode(const ParcelRecord&);
+template std::string encode(const ClaimRecord&);
 template UserRecord decode(std::string_view);
 template SubscriptionRecord decode(std::string_view);
 template OriginalRecord decode(std::string_view);
@@ -249,5 +304,8 @@ template RosterRecord decode(std::string_view);
 template DistributionRecord decode(std::string_view);
 template DeferralRecord decode(std::string_view);
 template QueuedRecord decode(std::string_view);
+template EmergencyRecord decode(std::string_view);
+template ParcelRecord decode(std::string_view);
+template ClaimRecord decode(std::string_view);
 
 }  // namespace mcdatad::control

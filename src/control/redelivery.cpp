@@ -30,7 +30,7 @@ Identity recipient_of(const Errand& errand) {
     return directory::identity_from(reader.next() == codec::XmlReader::Event::text ? reader.text() : "");
 }
 
-OriginalRecord original_in(const Errand& errand) {
+OriginalRecord original_in(const Errand& errand, bool is_urgent) {
     // The other kinds have the message as our terminating function would send it.
     const bool labelled = !errand.label.empty() || errand.facts.kind != Errand::Kind::hold;
     OriginalRecord original{errand.facts.ids, errand.facts.is_report, labelled,
@@ -38,23 +38,31 @@ OriginalRecord original_in(const Errand& errand) {
     Writer out(original.packed);
     errand.original.pack_into(out);
     original.is_notice = errand.facts.kind == Errand::Kind::notice;
+    original.is_urgent = is_urgent;
     return original;
 }
 
-sip::Outgoing request_for(const HeldCopy& copy, std::string_view uri) {
-    const sip::Template message = copy.original->message();
+// `label` is empty for a message that has no gap.
+sip::Outgoing request_for(const sip::Template& message, std::string_view label, std::string_view uri,
+                          bool is_urgent) {
     const std::string_view text = message.text;
     constexpr std::size_t empty_line = 2;
-    return {"MESSAGE", std::string(uri),
+    return {"MESSAGE",
+            std::string(uri),
             fmt::format("To: <{}>\r\nCall-ID: {}\r\n{}", uri, unique_token(),
                         text.substr(0, message.body_at - empty_line)),
             fmt::format("{}{}{}", text.substr(message.body_at, message.label_at - message.body_at),
-                        copy.original->labelled ? codec::xml_text(copy.user.text) : "",
-                        text.substr(message.label_at))};
+                        codec::xml_text(label), text.substr(message.label_at)),
+            false,
+            is_urgent};
+}
+
+bool is_urgent_copy(const HeldCopy* copy) {
+    return copy->original->is_urgent;
 }
 
 LossLog::Subject subject_of(const HeldCopy& copy) {
-    return {copy.original->ids, copy.original->is_report, copy.original->is_notice};
+    return {copy.original->ids, copy.original->is_report, copy.original->is_notice, copy.original->is_urgent};
 }
 
 std::string sender_of(const Original& original) {
@@ -111,7 +119,7 @@ void Redelivery::hold(const Errand& errand, const Identity& user, const std::str
 }
 
 void Redelivery::post(const sip::Template& notice, const service::MessageIds& ids,
-                      const std::string& user_key, std::string_view group_key) {
+                      const std::string& user_key, std::string_view group_key, bool is_urgent) {
     const directory::User* known = context_.directory.user(user_key);
     const Identity user{known != nullptr ? std::string(known->id) : user_key, user_key};
     std::vector<std::string> addresses;
@@ -124,14 +132,41 @@ void Redelivery::post(const sip::Template& notice, const service::MessageIds& id
     } else {
         addresses.emplace_back(nowhere);
     }
+    const Errand errand{.facts = {Errand::Kind::notice, ids, true}, .original = notice};
     for (const std::string& address : addresses) {
         Fault refusal;
-        if (shelve({.facts = {Errand::Kind::notice, ids, true}, .original = notice}, user, address,
-                   refusal) == nullptr) {
-            log_.given_up({ids, true, true}, user.text, refusal.reason());
-        } else {
-            recipients_.at(user_key).lanes[address].rests_until = 0;
+        const HeldCopy* copy = shelve(errand, user, address, refusal, is_urgent);
+        if (copy == nullptr) {
+            is_urgent ? send_once(errand, user, address, refusal)
+                      : log_.given_up({ids, true, true}, user.text, refusal.reason());
+            continue;
         }
+        Recipient& recipient = recipients_.at(user_key);
+        Lane& lane = recipient.lanes[address];
+        lane.rests_until = 0;
+        if (is_urgent) {
+            lane.failures = 0;
+            lane.urged = true;
+            agenda_.set(&recipient, 0);
+            shelf_.when_stored(*copy, [](bool) {});
+        }
+    }
+}
+
+void Redelivery::send_once(const Errand& errand, const Identity& user, const std::string& address,
+                           Fault refusal) {
+    const auto conclude = [this, subject = LossLog::Subject{errand.facts.ids, true, true, true},
+                           user = user.text, refusal](std::uint16_t status, const sip::Message*) {
+        if (status >= 200 && status < 300) {
+            context_.counters.add(Counter::emergency_notices_delivered);
+        } else {
+            log_.given_up(subject, user, refusal.reason());
+        }
+    };
+    if (const auto way = way_to(user.key, address); way && context_.requests.has_room_for_urgent()) {
+        context_.requests.send(request_for(errand.original, user.text, way->uri, true), way->route, conclude);
+    } else {
+        conclude(0, nullptr);
     }
 }
 
@@ -195,7 +230,7 @@ void Redelivery::hold_undelivered(const Errand& errand, const Identity& user, Co
 
 // Gives the copy that is held already, if there is one.
 HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, const std::string& address,
-                             Fault& refusal) {
+                             Fault& refusal, bool is_urgent) {
     HeldRecord record{
         .user = user, .address = address, .digest = digest_key(errand.original), .since = context_.now.wall};
     Recipient& recipient = recipients_.try_emplace(user.key, Recipient{user.key}).first->second;
@@ -207,7 +242,7 @@ HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, const s
         return *known;
     }
     if (recipient.copies.size() >= context_.settings.hold.copies_per_user &&
-        !make_room(recipient, errand.facts.is_report)) {
+        !make_room(recipient, errand.facts.is_report && !is_urgent)) {
         refusal.note("hold.copies_per_user is reached");
     }
     refusal.note(shelf_.room_for(record.digest, sip::Template::packing + errand.original.text.size(),
@@ -216,15 +251,16 @@ HeldCopy* Redelivery::shelve(const Errand& errand, const Identity& user, const s
         return nullptr;
     }
     context_.counters.add(Counter::copies_held, errand.facts.kind == Errand::Kind::notice ? 0 : 1);
-    return recipient.copies.emplace_back(&shelf_.add(std::move(record), original_in(errand)));
+    return recipient.copies.emplace_back(&shelf_.add(std::move(record), original_in(errand, is_urgent)));
 }
 
 // The reports on one message to a large group could otherwise keep every later message out.
 bool Redelivery::make_room(Recipient& recipient, bool for_report) {
     auto victim = std::ranges::find_if(recipient.copies, &HeldCopy::delivered);
     if (victim == recipient.copies.end()) {
-        victim = std::ranges::find_if(recipient.copies,
-                                      [](const HeldCopy* copy) { return copy->original->is_report; });
+        victim = std::ranges::find_if(recipient.copies, [](const HeldCopy* copy) {
+            return copy->original->is_report && !is_urgent_copy(copy);
+        });
         if (for_report || victim == recipient.copies.end()) {
             return false;
         }
@@ -300,10 +336,13 @@ void Redelivery::close() {
 
 bool Redelivery::poll() {
     unsigned done = 0;
-    for (std::optional<Recipient*> next;
-         done < recipients_per_poll && context_.requests.has_room("MESSAGE") &&
-         (next = agenda_.take_due(context_.now.steady));
-         ++done) {
+    // Those with a new urgent copy are due at time 0.
+    const auto take_next = [this] {
+        return context_.requests.has_room("MESSAGE")     ? agenda_.take_due(context_.now.steady)
+               : context_.requests.has_room_for_urgent() ? agenda_.take_due(0)
+                                                         : std::nullopt;
+    };
+    for (std::optional<Recipient*> next; done < recipients_per_poll && (next = take_next()); ++done) {
         attend(**next);
     }
     return done > 0;
@@ -382,11 +421,53 @@ Millis Redelivery::serve(Recipient& recipient, const std::string& address, Lane&
     if (!way) {
         context_.requests.cancel(std::exchange(lane.attempt, 0));
     }
+    Millis next = way && lane.attempt != 0 ? overtake(recipient, address, lane) : never;
     if (!way || lane.attempt != 0) {
+        return next;
+    }
+    const std::vector<HeldCopy*> due = due_copies(recipient, address, lane, next);
+    // Urgent copies keep their order, or a cancellation might arrive before its alert.
+    const auto urgent = static_cast<std::size_t>(std::ranges::count_if(due, is_urgent_copy));
+    if (due.empty() || (urgent == 0 && !context_.requests.has_room("MESSAGE"))) {
+        return next;
+    }
+
+    const std::size_t others = std::max<std::size_t>(urgent, 1);
+    const std::uint32_t round = lane.failures / (turns_of_the_oldest + 1);
+    const bool is_others_turn =
+        lane.failures % (turns_of_the_oldest + 1) == turns_of_the_oldest && due.size() > others;
+    const HeldCopy& copy = *due[is_others_turn ? others + round % (due.size() - others) : 0];
+    lane.attempted = copy.serial;
+    lane.attempted_at = context_.now.steady;
+    lane.is_urgent = is_urgent_copy(&copy);
+    lane.urged = false;
+    lane.attempt = context_.requests.send(
+        request_for(copy.original->message(), copy.original->labelled ? copy.user.text : "", way->uri,
+                    lane.is_urgent),
+        way->route, [this, &recipient, address](std::uint16_t status, const sip::Message* response) {
+            on_answer(recipient, address, status, response);
+        });
+    return never;
+}
+
+// An urgent copy waits only a little for an ordinary attempt. Gives the time at which it will wait no more.
+Millis Redelivery::overtake(const Recipient& recipient, const std::string& address, Lane& lane) {
+    if (lane.is_urgent || std::ranges::none_of(recipient.copies, [&](const HeldCopy* copy) {
+            return is_urgent_copy(copy) && copy->address == address;
+        })) {
         return never;
     }
-    const Millis now = context_.now.steady;
-    Millis next = never;
+    const Millis at = lane.attempted_at + context_.sip().timers.t1;
+    if (at > context_.now.steady) {
+        return at;
+    }
+    context_.requests.cancel(std::exchange(lane.attempt, 0));
+    return never;
+}
+
+// The urgent ones first. It brings `next` forward to when any is due.
+std::vector<HeldCopy*> Redelivery::due_copies(Recipient& recipient, const std::string& address,
+                                              const Lane& lane, Millis& next) {
     std::vector<HeldCopy*> due;
     for (HeldCopy* copy : recipient.copies) {
         if (copy->address == address && !copy->delivered) {
@@ -397,26 +478,11 @@ Millis Redelivery::serve(Recipient& recipient, const std::string& address, Lane&
             }
             const Millis at = std::max(lane.rests_until, steady_of(copy->not_before));
             next = std::min(next, at);
-            due.insert(due.end(), at <= now ? 1 : 0, copy);
+            due.insert(due.end(), at <= context_.now.steady ? 1 : 0, copy);
         }
     }
-    if (due.empty() || !context_.requests.has_room("MESSAGE")) {
-        return next;
-    }
-
-    const std::uint32_t round = lane.failures / (turns_of_the_oldest + 1);
-    const bool is_others_turn =
-        lane.failures % (turns_of_the_oldest + 1) == turns_of_the_oldest && due.size() > 1;
-    const HeldCopy& copy = *due[is_others_turn ? 1 + round % (due.size() - 1) : 0];
-    lane.attempted = copy.serial;
-    lane.attempted_at = now;
-    lane.urged = false;
-    lane.attempt = context_.requests.send(
-        request_for(copy, way->uri), way->route,
-        [this, &recipient, address](std::uint16_t status, const sip::Message* response) {
-            on_answer(recipient, address, status, response);
-        });
-    return never;
+    std::ranges::stable_partition(due, is_urgent_copy);
+    return due;
 }
 
 void Redelivery::on_answer(Recipient& recipient, const std::string& address, std::uint16_t status,
@@ -424,6 +490,9 @@ void Redelivery::on_answer(Recipient& recipient, const std::string& address, std
     Lane& lane = recipient.lanes.at(address);
     lane.attempt = 0;
     wake(recipient);
+    if (std::ranges::any_of(recipient.copies, is_urgent_copy)) {
+        agenda_.set(&recipient, 0);
+    }
     HeldCopy& copy = **std::ranges::find(recipient.copies, lane.attempted, &HeldCopy::serial);
     const bool succeeded = status >= 200 && status < 300;
     const bool is_held_beyond =
@@ -432,12 +501,18 @@ void Redelivery::on_answer(Recipient& recipient, const std::string& address, std
         status == 500 && response != nullptr && context_.requests.retry_after(*response);
     if (!is_held_beyond && (sip::may_succeed_later(status) || is_overloaded)) {
         ++lane.failures;
-        lane.rests_until = lane.urged ? 0 : context_.now.steady + context_.settings.hold.retry;
+        const Millis retry = context_.settings.hold.retry;
+        const bool hurries = lane.is_urgent && lane.failures <= turns_of_the_oldest;
+        lane.rests_until =
+            lane.urged ? 0
+                       : context_.now.steady + (hurries ? std::min(retry, context_.sip().timers.t2) : retry);
         return;
     }
 
     lane.failures = 0;
-    context_.counters.add(copy.original->is_notice ? Counter::notices_delivered : Counter::copies_redelivered,
+    context_.counters.add(lane.is_urgent             ? Counter::emergency_notices_delivered
+                          : copy.original->is_notice ? Counter::notices_delivered
+                                                     : Counter::copies_redelivered,
                           succeeded ? 1 : 0);
     if (succeeded && copy.original->is_notice) {
         on_notice_delivered_(copy.digest);

@@ -186,6 +186,20 @@ bool Shelf::poll() {
         submit(std::move(batch));
         any = true;
     }
+    return pass_barriers() || any;
+}
+
+bool Shelf::pass_barriers() {
+    for (auto each = barriers_.rbegin(); each != barriers_.rend() && !each->first; ++each) {
+        each->first = batches_;
+    }
+    bool any = false;
+    while (!barriers_.empty() && barriers_.front().first.value_or(UINT64_MAX) <= batches_ - writes_) {
+        const std::function<void()> done = std::move(barriers_.front().second);
+        barriers_.pop_front();
+        done();
+        any = true;
+    }
     return any;
 }
 
@@ -209,6 +223,7 @@ void Shelf::include(std::uint64_t serial, Batch& batch) {
 
 void Shelf::submit(Batch batch) {
     ++writes_;
+    ++batches_;
     std::vector<store::Change> changes = std::exchange(batch.changes, {});
     context_.store.submit(std::move(changes), [this, batch = std::move(batch)](bool stored) {
         --writes_;

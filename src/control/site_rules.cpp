@@ -148,13 +148,18 @@ void set_groups(const Directory& directory, UserRecord& record, Client& client,
     }
 }
 
-void affiliate_implicitly(const Directory& directory, UserRecord& record, Client& client) {
+std::vector<Identity> wanted_groups(const Client& client) {
     std::vector<Identity> groups;
     for (const Affiliation& each : client.affiliations) {
         if (each.is_wanted()) {
             groups.push_back(each.group);
         }
     }
+    return groups;
+}
+
+void affiliate_implicitly(const Directory& directory, UserRecord& record, Client& client) {
+    std::vector<Identity> groups = wanted_groups(client);
     for (const std::string& group :
          directory.profile_of(record.id.key, record.profile_index).implicit_groups) {
         groups.push_back(directory::identity_from(group));

@@ -56,7 +56,8 @@ void Builder::add_member(const Identity& id, Membership rights) {
         memberships.push_back(rights);
     }
     Membership& kept = memberships.back();
-    kept.max_data_in_single_request = std::min(kept.max_data_in_single_request, rights.max_data_in_single_request);
+    kept.max_data_in_single_request =
+        std::min(kept.max_data_in_single_request, rights.max_data_in_single_request);
     kept.max_seconds_in_single_request =
         std::min(kept.max_seconds_in_single_request, rights.max_seconds_in_single_request);
 }

@@ -58,11 +58,15 @@ void read_members(const XmlElement& group, Builder& builder) {
         for (const XmlElement& entry : list.children()) {
             if (entry.is(list_service("entry")) || entry.is(resource_lists("entry"))) {
                 const Identity member = member_named_by(entry);
-                const std::uint32_t seconds = entry.seconds({gi("mcdata-max-time-in-single-request")}).value_or(unlimited);
+                const std::uint32_t seconds =
+                    entry.seconds({gi("mcdata-max-time-in-single-request")}).value_or(unlimited);
                 builder.add_member(
-                    member, {.max_data_in_single_request = entry.number({gi("mcdata-max-data-in-single-request")}).value_or(unlimited),
-                    .may_transmit = transmit.granted_to(member.key), .may_alert = alert.granted_to(member.key),
-                    .max_seconds_in_single_request = static_cast<std::uint16_t>(std::min<std::uint32_t>(seconds, UINT16_MAX))});
+                    member, {.max_data_in_single_request =
+                                 entry.number({gi("mcdata-max-data-in-single-request")}).value_or(unlimited),
+                             .may_transmit = transmit.granted_to(member.key),
+                             .may_alert = alert.granted_to(member.key),
+                             .max_seconds_in_single_request =
+                                 static_cast<std::uint16_t>(std::min<std::uint32_t>(seconds, UINT16_MAX))});
             } else if (entry.local_name() != "display-name") {
                 entry.warn(fmt::format("{} is ignored; only the list's own entry elements name members",
                                        quote(entry.local_name())));

@@ -82,11 +82,15 @@ EmergencyRights emergency_rights(const XmlElement& root) {
     };
     const bool alerts = allows("allow-activate-emergency-alert");
     return {
-        .group_alert = {alerts, dedicated_in(named(named("EmergencyAlert").empty() ? "GroupEmergencyAlert" : "EmergencyAlert"))},
+        .group_alert = {alerts, dedicated_in(named(named("EmergencyAlert").empty() ? "GroupEmergencyAlert"
+                                                                                   : "EmergencyAlert"))},
         .private_alert = {alerts, dedicated_in(named("One-To-One-EmergencyAlert"))},
-        .group_emergency = {allows("allow-emergency-group-call"), dedicated("MCData-group-call", "EmergencyCall")},
-        .private_emergency = {allows("allow-emergency-private-call"), dedicated_in(named("MCDataPrivateRecipient"))},
-        .imminent_peril = {allows("allow-imminent-peril-call"), dedicated("MCData-group-call", "ImminentPerilCall")},
+        .group_emergency = {allows("allow-emergency-group-call"),
+                            dedicated("MCData-group-call", "EmergencyCall")},
+        .private_emergency = {allows("allow-emergency-private-call"),
+                              dedicated_in(named("MCDataPrivateRecipient"))},
+        .imminent_peril = {allows("allow-imminent-peril-call"),
+                           dedicated("MCData-group-call", "ImminentPerilCall")},
         .cancel_alert = allows("allow-cancel-emergency-alert"),
         .cancel_for_others = allows("allow-cancel-emergency-alert-any-user"),
         .cancel_private_emergency = allows("allow-cancel-private-emergency-call"),
@@ -127,7 +131,8 @@ Profile profile_in(const XmlElement& root) {
             lowest_limit(root.descendants(any_namespace("user-max-simultaneous-authorizations"))),
         .implicit_groups = std::move(implicit_groups),
         .releasable_users = releasable_users(root),
-        .max_seconds_one_to_one = root.seconds({common, up("TxRxControl"), up("MaxTime1To1")}).value_or(unlimited),
+        .max_seconds_one_to_one =
+            root.seconds({common, up("TxRxControl"), up("MaxTime1To1")}).value_or(unlimited),
         .emergency = emergency_rights(root),
         .organisation = organisations.empty() ? "" : organisations.front().text(),
     };

@@ -4,7 +4,6 @@
 
 #include <charconv>
 #include <cmath>
-
 #include <utility>
 
 #include "mcdatad/base/text.hpp"
@@ -194,9 +193,11 @@ std::optional<std::uint32_t> XmlElement::seconds(XmlPath path) const {
         }
     }
     if (!is_marked || !rest.empty()) {
-        element->fail(fmt::format("{} is {}; expected a duration such as PT10M", element->local_name(), quote(value)));
+        element->fail(
+            fmt::format("{} is {}; expected a duration such as PT10M", element->local_name(), quote(value)));
     }
-    return total > 0 && total < UINT32_MAX ? std::optional(static_cast<std::uint32_t>(std::ceil(total))) : std::nullopt;
+    return total > 0 && total < UINT32_MAX ? std::optional(static_cast<std::uint32_t>(std::ceil(total)))
+                                           : std::nullopt;
 }
 
 std::size_t XmlElement::line() const {

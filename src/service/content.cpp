@@ -51,7 +51,8 @@ std::string_view Content::target(sip::UriKeyBuffer& buffer) const {
 }
 
 const sip::Part* Content::part(std::string_view type) const {
-    const auto* found = std::ranges::find_if(parts, [type](const sip::Part& each) { return each.type.is(type); });
+    const auto* found =
+        std::ranges::find_if(parts, [type](const sip::Part& each) { return each.type.is(type); });
     return found != parts.end() ? found : nullptr;
 }
 

@@ -23,7 +23,8 @@ bool claims_priority(const Content& content, std::string_view value) {
 }  // namespace
 
 Indications Indications::of(const codec::McdataInfo& info) {
-    return {indication_of(info.emergency_ind), indication_of(info.imminent_peril_ind), indication_of(info.alert_ind)};
+    return {indication_of(info.emergency_ind), indication_of(info.imminent_peril_ind),
+            indication_of(info.alert_ind)};
 }
 
 void Indications::write_into(codec::McdataInfo& info) const {
@@ -68,13 +69,17 @@ std::optional<Refusal> check_claim(const Node& node, const Content& content, con
         return Refusal(forbidden(Warning::may_not_start_emergency), {.emergency = false, .alert = false});
     }
     // 6.3.7.2.4
-    if (asked.imminent_peril == true && !(claimant.in_group && rights.imminent_peril.covers(claimant.scope))) {
+    if (asked.imminent_peril == true &&
+        !(claimant.in_group && rights.imminent_peril.covers(claimant.scope))) {
         return Refusal(forbidden(Warning::may_not_start_imminent_peril), {.imminent_peril = false});
     }
     // A site may give two states one value.
     const directory::ServiceConfiguration& service = node.directory().service();
-    const std::string_view emergency = asked.emergency == true || state.emergency ? service.emergency_priority : std::string_view();
-    const std::string_view peril = asked.imminent_peril == true || state.imminent_peril ? service.imminent_peril_priority : std::string_view();
+    const std::string_view emergency =
+        asked.emergency == true || state.emergency ? service.emergency_priority : std::string_view();
+    const std::string_view peril = asked.imminent_peril == true || state.imminent_peril
+                                       ? service.imminent_peril_priority
+                                       : std::string_view();
     for (const std::string* value : {&service.emergency_priority, &service.imminent_peril_priority}) {
         if (claims_priority(content, *value) && *value != emergency && *value != peril &&
             *value != service.normal_priority) {
@@ -90,16 +95,21 @@ std::optional<Refusal> check_cancellation(const Node& node, const Content& conte
     const directory::EmergencyRights& rights = claimant.rights;
     if (asked.emergency == false && state.emergency) {
         // 6.3.7.2.3, which for a group is local policy.
-        if (claimant.in_group ? !state.is_claimants && !rights.cancel_for_others : !rights.cancel_private_emergency) {
-            const bool keeps_alert = asked.alert == false && !claimant.may_cancel_alert(content.info.originated_by);
-            return Refusal(forbidden(), {.emergency = true, .alert = keeps_alert ? std::optional(true) : std::nullopt});
+        if (claimant.in_group ? !state.is_claimants && !rights.cancel_for_others
+                              : !rights.cancel_private_emergency) {
+            const bool keeps_alert =
+                asked.alert == false && !claimant.may_cancel_alert(content.info.originated_by);
+            return Refusal(forbidden(),
+                           {.emergency = true, .alert = keeps_alert ? std::optional(true) : std::nullopt});
         }
         const directory::ServiceConfiguration& service = node.directory().service();
-        if (claims_priority(content, service.emergency_priority) && service.emergency_priority != service.normal_priority) {
+        if (claims_priority(content, service.emergency_priority) &&
+            service.emergency_priority != service.normal_priority) {
             return forbidden();
         }
     }
-    if (asked.imminent_peril == false && state.imminent_peril && !rights.cancel_imminent_peril) {  // 6.3.7.2.5
+    if (asked.imminent_peril == false && state.imminent_peril &&
+        !rights.cancel_imminent_peril) {  // 6.3.7.2.5
         return Refusal(forbidden(), {.imminent_peril = true});
     }
     return std::nullopt;
@@ -118,7 +128,8 @@ bool mentions_emergency(const sip::Message& message) {
         return memmem(body.data(), body.size(), text.data(), text.size()) != nullptr;
     };
     // One pass serves the many bodies that have no indication of any kind.
-    return !body.empty() && has("-ind") && (has("alert-ind") || has("emergency-ind") || has("imminentperil-ind"));
+    return !body.empty() && has("-ind") &&
+           (has("alert-ind") || has("emergency-ind") || has("imminentperil-ind"));
 }
 
 bool deserves_urgency(const Node& node, const Content& content, Role role) {
@@ -131,7 +142,8 @@ bool deserves_urgency(const Node& node, const Content& content, Role role) {
         return false;
     }
     const directory::EmergencyRights& rights = user->profile->emergency;
-    return (asked.emergency == true && (rights.group_emergency.is_granted || rights.private_emergency.is_granted)) ||
+    return (asked.emergency == true &&
+            (rights.group_emergency.is_granted || rights.private_emergency.is_granted)) ||
            (asked.imminent_peril == true && rights.imminent_peril.is_granted) ||
            (asked.alert == true && rights.group_alert.is_granted) ||
            (asked.alert == false && rights.cancel_alert && content.message->method == "MESSAGE");

@@ -142,7 +142,8 @@ bool Engine::is_urgent_invite(const Peer& source) {
     }
     const auto role = node_.role_for(message_.request_uri, source.remote.address);
     return !request_.to->tag.empty() ||
-           (role && !content_reader_.read(message_, *role, node_.believes(*role, source.remote.address), content_) &&
+           (role &&
+            !content_reader_.read(message_, *role, node_.believes(*role, source.remote.address), content_) &&
             deserves_urgency(node_, content_, *role));
 }
 
@@ -212,7 +213,8 @@ Engine::Reading Engine::read(const Peer& source) {
 
     const auto kind = classifier_.classify(
         {*role, message_.headers, content_.info.request_type, content_.signalling_type(),
- content_.signalling_part == nullptr && (Indications::of(content_.info).any() || !content_.info.alert_ind_rcvd.empty())});
+         content_.signalling_part == nullptr &&
+             (Indications::of(content_.info).any() || !content_.info.alert_ind_rcvd.empty())});
 
     lookahead.advance();
     transactions_.table().prefetch_entry(key_);

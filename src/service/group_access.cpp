@@ -37,7 +37,8 @@ std::optional<Answer> admit_to_sds_group(const Node& node, std::string_view grou
     if (!access.group->allow_short_data_service) {
         return forbidden(Warning::sds_not_allowed_in_group);
     }
-    return access.group->supports_sds ? std::nullopt : std::optional(Answer{488, Warning::sds_not_supported_in_group});
+    return access.group->supports_sds ? std::nullopt
+                                      : std::optional(Answer{488, Warning::sds_not_supported_in_group});
 }
 
 std::optional<Answer> admit_to_fd_group(const Node& node, std::string_view group_id, std::string_view caller,

@@ -11,7 +11,8 @@ bool accepts_service(const sip::Headers& headers, const SubserviceTraits& traits
     headers.each(sip::Field::accept_contact, [&](std::string_view line) {
         while (auto list = sip::take_feature_tag(line, "+g.3gpp.icsi-ref")) {
             while (!list->empty()) {
-                has_icsi = iequals(icsi_tag(trim(sip::take_list_item(*list))), icsi_tag(traits.icsi)) || has_icsi;
+                has_icsi =
+                    iequals(icsi_tag(trim(sip::take_list_item(*list))), icsi_tag(traits.icsi)) || has_icsi;
             }
         }
     });
@@ -51,8 +52,8 @@ std::optional<Answer> invite_one_user(const Node& node, Content& content, Sessio
 std::optional<Answer> admit_to_group(const Node& node, const Content& content, const SessionPlan& plan,
                                      GroupAccess& access) {
     const bool is_fd = plan.service == Subservice::fd;
-    const auto refusal = (is_fd ? admit_to_fd_group : admit_to_sds_group)(node, content.info.request_uri,
-                                                                          content.info.calling_user_id, access);
+    const auto refusal = (is_fd ? admit_to_fd_group : admit_to_sds_group)(
+        node, content.info.request_uri, content.info.calling_user_id, access);
     // These clauses put 115 first, unlike those for MESSAGE.
     if (refusal == forbidden(Warning::preconfigured_group) && access.group->disabled) {
         return forbidden(Warning::group_disabled);
@@ -71,8 +72,9 @@ std::optional<Answer> admit_to_group(const Node& node, const Content& content, c
     if (exceeds(size, access.membership->max_data_in_single_request)) {
         return forbidden(Warning::group_request_too_large);
     }
-    return exceeds(size, access.group->max_data_size_fd) ? std::optional(forbidden(Warning::group_file_too_large))
-                                                         : std::nullopt;
+    return exceeds(size, access.group->max_data_size_fd)
+               ? std::optional(forbidden(Warning::group_file_too_large))
+               : std::nullopt;
 }
 
 // Step 9
@@ -103,9 +105,10 @@ std::optional<Refusal> control_session(const Node& node, Content& content, Sessi
     }
     plan.controls = true;
     sip::UriKeyBuffer buffer;
-    const Claimant claimant(node, std::move(caller),
-                            std::string(plan.is_group ? sip::uri_key(info.request_uri, buffer) : content.target(buffer)),
-                            plan.is_group);
+    const Claimant claimant(
+        node, std::move(caller),
+        std::string(plan.is_group ? sip::uri_key(info.request_uri, buffer) : content.target(buffer)),
+        plan.is_group);
 
     // 9.2.3.4.4 step 1A
     if (const directory::Group* group = plan.is_group ? node.directory().group(claimant.scope) : nullptr;
@@ -122,8 +125,10 @@ std::optional<Refusal> control_session(const Node& node, Content& content, Sessi
     }
     // Step 4
     if (plan.service == Subservice::fd &&
-        (content.signalling_type() != codec::MessageType::fd_signalling_payload || content.repeats_signalling)) {
-        return forbidden(content.signalling_part == nullptr ? Warning::bodies_missing : Warning::not_one_fd_message);
+        (content.signalling_type() != codec::MessageType::fd_signalling_payload ||
+         content.repeats_signalling)) {
+        return forbidden(content.signalling_part == nullptr ? Warning::bodies_missing
+                                                            : Warning::not_one_fd_message);
     }
     // Step 5
     if (!accepts_service(content.message->headers, traits_of(plan.service))) {

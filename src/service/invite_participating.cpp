@@ -13,7 +13,8 @@ std::uint64_t offered_size(const Content& content) {
     std::uint64_t size = 0;
     if (part != nullptr && !sip::parse_sdp(part->content, offer)) {
         for (const sip::SdpMedia& medium : offer.media) {
-            size = std::max(size, codec::read_metadata(medium.attribute("file-selector").value_or("")).size.value_or(0));
+            size = std::max(
+                size, codec::read_metadata(medium.attribute("file-selector").value_or("")).size.value_or(0));
         }
     }
     return size;
@@ -90,8 +91,9 @@ std::optional<Refusal> originate_session(const Node& node, Content& content, Ses
             return forbidden(Warning::may_not_start_session);
         }
         sip::UriKeyBuffer buffer;
-        if (const auto refusal = check_one_to_one_sender(*user.profile, content.target(buffer),
-                                                         plan.service == Subservice::fd ? offered_size(content) : 0)) {
+        if (const auto refusal =
+                check_one_to_one_sender(*user.profile, content.target(buffer),
+                                        plan.service == Subservice::fd ? offered_size(content) : 0)) {
             return *refusal;
         }
     }
@@ -112,7 +114,8 @@ std::optional<Answer> invite_clients(const Node& node, Content& content, Session
     if (refusal == not_found() && plan.service == Subservice::fd) {
         // A user whom the site names will be back, and a file can wait.
         user = node.directory().user(sip::uri_key(content.info.request_uri));
-        if (user != nullptr && !plan.is_group && !takes_one_to_one_from(*user->profile, content.info.calling_user_id)) {
+        if (user != nullptr && !plan.is_group &&
+            !takes_one_to_one_from(*user->profile, content.info.calling_user_id)) {
             return forbidden(Warning::caller_not_allowed);
         }
         plan.target_is_absent = user != nullptr;

@@ -13,10 +13,10 @@ bool is_loopback(const IpAddress& address) {
 }
 
 // A caller chooses the address, so it must not turn us on ourselves, the SIP core or the host's own services.
-bool may_send_media(const Node& node, const Endpoint& to, Subservice service) {
-    static const std::array special{
-        *Prefix::parse("0.0.0.0/8"), *Prefix::parse("169.254.0.0/16"), *Prefix::parse("224.0.0.0/3"),
-        *Prefix::parse("::/128"),    *Prefix::parse("fe80::/10"),      *Prefix::parse("ff00::/8")};
+bool may_send_media(const Node& node, const Endpoint& to) {
+    static const std::array special{*Prefix::parse("0.0.0.0/8"),   *Prefix::parse("169.254.0.0/16"),
+                                    *Prefix::parse("224.0.0.0/3"), *Prefix::parse("::/128"),
+                                    *Prefix::parse("fe80::/10"),   *Prefix::parse("ff00::/8")};
     const Settings& settings = node.settings();
     const auto local = source_for(settings.sip.addresses, to.address);
     if (!local || to.port == 0 || contains(special, to.address) ||
@@ -24,9 +24,9 @@ bool may_send_media(const Node& node, const Endpoint& to, Subservice service) {
         (!settings.media_networks.empty() && !contains(settings.media_networks, to.address))) {
         return false;
     }
+    // Clients and other nodes share our address only on loopback, which is for development.
     if (std::ranges::count(settings.sip.addresses, to.address, &Prefix::address) != 0 &&
-        (!is_loopback(to.address) || to.port == settings.sip.port || to.port == settings.sip.tls_port) &&
-        (service == Subservice::ipconn || !node.is_peer(to.address) || to.port == settings.sip.port)) {
+        (!is_loopback(to.address) || to.port == settings.sip.port || to.port == settings.sip.tls_port)) {
         return false;
     }
     return std::ranges::none_of(settings.sip.routes, [&](const sip::Route& route) {
@@ -56,8 +56,8 @@ std::optional<Stream> msrp_stream(const sip::SdpMedia& medium, Subservice servic
     const auto uri = sip::first_of_path(stream.path);
     const std::string_view setup = medium.attribute("setup").value_or("");
     const bool is_one_way = traits_of(service).is_one_way;
-    if (!iequals(medium.type, "message") || !(stream.is_tls || iequals(medium.protocol, "TCP/MSRP")) || !uri ||
-        uri->is_secure != stream.is_tls || iequals(setup, "holdconn") ||
+    if (!iequals(medium.type, "message") || !(stream.is_tls || iequals(medium.protocol, "TCP/MSRP")) ||
+        !uri || uri->is_secure != stream.is_tls || iequals(setup, "holdconn") ||
         (service != Subservice::fd && !accepts_mcdata(medium.attribute("accept-types").value_or("*"))) ||
         (!medium.sends() && (role == SdpRole::offer || !is_one_way)) ||
         (!medium.receives() && (role == SdpRole::answer || !is_one_way))) {
@@ -83,7 +83,8 @@ std::optional<Stream> tunnel_stream(const sip::SdpMedia& medium) {
         !iequals(medium.formats, "MCDATA")) {
         return std::nullopt;
     }
-    Stream stream{.waits_for_us = true, .at = endpoint_of(medium.address, medium.port), .source_port = medium.port};
+    Stream stream{
+        .waits_for_us = true, .at = endpoint_of(medium.address, medium.port), .source_port = medium.port};
     std::string_view parameters = medium.attribute("fmtp").value_or("");
     take(parameters, parameters.find("mcdata-ipconn"));
     if (skip(parameters, "mcdata-ipconn-s-port=") || skip(parameters, "mcdata-ipconn-sport=") ||
@@ -99,9 +100,10 @@ std::optional<Stream> tunnel_stream(const sip::SdpMedia& medium) {
 std::optional<Stream> usable_stream(const Node& node, const sip::Sdp& sdp, Subservice service, SdpRole role) {
     for (std::size_t index = 0; index < sdp.media.size(); ++index) {
         const sip::SdpMedia& medium = sdp.media[index];
-        auto stream = service == Subservice::ipconn ? tunnel_stream(medium) : msrp_stream(medium, service, role);
+        auto stream =
+            service == Subservice::ipconn ? tunnel_stream(medium) : msrp_stream(medium, service, role);
         if (stream && medium.port != 0 &&
-            (!stream->waits_for_us || (stream->at && may_send_media(node, *stream->at, service)))) {
+            (!stream->waits_for_us || (stream->at && may_send_media(node, *stream->at)))) {
             stream->index = index;
             return stream;
         }
@@ -117,11 +119,15 @@ sip::SdpMedia own_medium(const sip::SdpMedia& offered, Subservice service, SdpRo
         medium.attributes = {{"fmtp", fmt::format("MCDATA mcdata-ipconn-s-port={}", own.at.port)}};
     } else {
         medium.attributes = {
-            {!traits_of(service).is_one_way ? "sendrecv" : is_offer ? "sendonly" : "recvonly"},
+            {!traits_of(service).is_one_way ? "sendrecv"
+             : is_offer                     ? "sendonly"
+                                            : "recvonly"},
             {"path", own.path},
             {"accept-types", fmt::format("{} {} multipart/mixed", type::signalling,
                                          service == Subservice::fd ? type::file : type::payload)},
-            {"setup", is_offer ? "actpass" : own.connects ? "active" : "passive"}};
+            {"setup", is_offer       ? "actpass"
+                      : own.connects ? "active"
+                                     : "passive"}};
     }
     // RFC 5547 8.3 has the answer repeat only these two. Keys are for the recipients (5.3).
     for (const sip::SdpAttribute& each : offered.attributes) {

@@ -45,8 +45,8 @@ Answer control_one_to_one(const Node& node, Content& content, Plan& plan) {
 // Step 6
 Answer control_group(const Node& node, Content& content, Plan& plan) {
     GroupAccess access{.user = plan.sender};
-    if (const auto refusal =
-            admit_to_sds_group(node, content.info.request_uri, content.info.calling_user_id, access)) {  // a to e
+    if (const auto refusal = admit_to_sds_group(node, content.info.request_uri, content.info.calling_user_id,
+                                                access)) {  // a to e
         return *refusal;
     }
     const directory::Group& group = *access.group;

@@ -6,7 +6,8 @@ namespace mcdatad::service {
 namespace {
 
 constexpr std::string_view capabilities =
-    "Allow: MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY, REGISTER, INVITE, ACK, CANCEL, BYE, UPDATE, INFO\r\n"
+    "Allow: MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY, REGISTER, INVITE, ACK, CANCEL, BYE, UPDATE, "
+    "INFO\r\n"
     "Supported: timer\r\n"
     "Accept: multipart/mixed, application/vnd.3gpp.mcdata-info+xml, application/vnd.3gpp.mcdata-signalling, "
     "application/vnd.3gpp.mcdata-payload, application/resource-lists+xml, application/mikey, "
@@ -43,7 +44,8 @@ std::string_view unsupported_lines(const sip::Message& message, Writer& scratch)
 }  // namespace
 
 bool is_for_sessions(std::string_view method) {
-    return method == "INVITE" || method == "BYE" || method == "CANCEL" || method == "UPDATE" || method == "INFO";
+    return method == "INVITE" || method == "BYE" || method == "CANCEL" || method == "UPDATE" ||
+           method == "INFO";
 }
 
 std::optional<StatelessAnswer> inspect(const sip::Message& message, const sip::Request& request,
@@ -74,7 +76,8 @@ std::optional<StatelessAnswer> inspect(const sip::Message& message, const sip::R
     if (is_options) {
         return in_service ? StatelessAnswer{200, capabilities} : StatelessAnswer{503};
     }
-    if (!request.to->tag.empty() && message.method != "SUBSCRIBE" && message.method != "NOTIFY" && !is_for_sessions(message.method)) {
+    if (!request.to->tag.empty() && message.method != "SUBSCRIBE" && message.method != "NOTIFY" &&
+        !is_for_sessions(message.method)) {
         return StatelessAnswer{481};
     }
     return std::nullopt;

@@ -98,7 +98,8 @@ bool ClientTransactions::poll(Millis now) {
         done += send_waiting(static_cast<std::uint8_t>(route), urgent, now);
         done += urgent.empty() ? send_waiting(static_cast<std::uint8_t>(route), others, now) : 0;
     }
-    for (; !completions_.empty() && (completions_.front().first <= now || completions_.size() > max_completed);
+    for (;
+         !completions_.empty() && (completions_.front().first <= now || completions_.size() > max_completed);
          completions_.pop_front()) {
         completed_.erase(completions_.front().second);
     }
@@ -107,8 +108,7 @@ bool ClientTransactions::poll(Millis now) {
 
 unsigned ClientTransactions::send_waiting(std::uint8_t route, std::deque<Id>& queue, Millis now) {
     unsigned sent = 0;
-    for (; !queue.empty() && sent < slice;
-         queue.pop_front(), --unsent_) {
+    for (; !queue.empty() && sent < slice; queue.pop_front(), --unsent_) {
         const Id id = queue.front();
         const auto found = open_.find(id);
         if (found == open_.end()) {
@@ -135,7 +135,8 @@ unsigned ClientTransactions::send_waiting(std::uint8_t route, std::deque<Id>& qu
     return sent;
 }
 
-void ClientTransactions::write(const Outgoing& request, Id id, const Transaction& transaction, const Hop& hop) {
+void ClientTransactions::write(const Outgoing& request, Id id, const Transaction& transaction,
+                               const Hop& hop) {
     const std::string& route = settings_.routes[transaction.route][std::countr_zero(hop.bit)].route;
     const auto branch = Branch{0, Branch::control_attempt, transaction.attempt, id}.text();
     out_.clear();
@@ -228,7 +229,8 @@ void ClientTransactions::acknowledge_refusal(Id id, const Transaction& transacti
 
 // RFC 3263 4.3: each try at a next hop is a transaction of its own.
 bool ClientTransactions::move_to_other_hop(Id id, Transaction& transaction, Millis now) {
-    if (transaction.withdrawal != Withdrawal::none || hops_.choose(transaction.route, transaction.avoid | transaction.hop->bit, now) == nullptr) {
+    if (transaction.withdrawal != Withdrawal::none ||
+        hops_.choose(transaction.route, transaction.avoid | transaction.hop->bit, now) == nullptr) {
         return false;
     }
     leave_window(transaction);
@@ -259,8 +261,10 @@ bool ClientTransactions::on_response(const Message& response, Millis now) {
         if (branch && method == "INVITE" && succeeded) {
             return false;
         }
-        const auto ack = branch && response.status >= 300 ? completed_.find(branch->check + branch->slot) : completed_.end();
-        if (ack == completed_.end() || !wire_.send(ack->second.first, ack->second.second, Wire::Use::answer)) {
+        const auto ack = branch && response.status >= 300 ? completed_.find(branch->check + branch->slot)
+                                                          : completed_.end();
+        if (ack == completed_.end() ||
+            !wire_.send(ack->second.first, ack->second.second, Wire::Use::answer)) {
             counters_.add(Counter::drop_response_unmatched);
         }
         return true;

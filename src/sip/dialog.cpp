@@ -62,8 +62,7 @@ void Dialog::retarget(const Message& message) {
         contact && contact->uri.size() <= limits::uri_bytes ? parse_uri(contact->uri) : std::nullopt;
     if (uri && uri->is_sip()) {
         // RFC 3261 19.1.1: a Request-URI carries no headers.
-        target =
-            contact->uri.substr(0, contact->uri.size() - uri->headers.size() - !uri->headers.empty());
+        target = contact->uri.substr(0, contact->uri.size() - uri->headers.size() - !uri->headers.empty());
     }
 }
 
@@ -127,7 +126,8 @@ std::string contact_line(const Settings& settings, std::uint8_t route, std::stri
                        transports[static_cast<std::size_t>(transport)], parameters);
 }
 
-std::uint8_t route_back_to(const Settings& settings, const std::optional<IpAddress>& source, std::uint8_t usual) {
+std::uint8_t route_back_to(const Settings& settings, const std::optional<IpAddress>& source,
+                           std::uint8_t usual) {
     const auto leads_back = [&source](const Route& route) {
         return std::ranges::any_of(route, [&](const NextHop& hop) { return hop.endpoint.address == source; });
     };

@@ -23,13 +23,13 @@ enum class MailKind : std::uint8_t {
     hop_health,      // to control: a sip::HopHealth
     errand,          // to control: a service::Errand
     errand_done,     // to a worker: the verdict on an errand, and its ticket
-    correlation,     // to a worker, among its records or from control: a service::Correlation and its original
-    file_errand,     // to control: a service::FileErrand
-    consulted,  // to a worker: a service::Correlation, perhaps of no kind, and the report from `peer` that
-                // needed it
+    correlation,  // to a worker, among its records or from control: a service::Correlation and its original
+    file_errand,  // to control: a service::FileErrand
+    consulted,    // to a worker: a service::Correlation, perhaps of no kind, and the report from `peer` that
+                  // needed it
     queued_request,  // to a worker: a serial number, and the FD request that waited under it
     file_frame_out,  // a frame_out of a file transfer, which gives way to SIP
-    urgent_in,  // to control: a sip_in that goes ahead of all others
+    urgent_in,       // to control: a sip_in that goes ahead of all others
 };
 
 struct Mail {

@@ -64,7 +64,7 @@ struct SdsSignalling {
     std::optional<Uuid> in_reply_to;
     std::optional<std::uint8_t> application_id;
     std::uint8_t disposition_request = 0;  // 15.2.3; 0 for none
-    std::string_view sender_id = {};  // may be empty
+    std::string_view sender_id = {};       // may be empty
 };
 
 // Stops without a fault at an unknown IE, whose length cannot be known. The message is not protected.

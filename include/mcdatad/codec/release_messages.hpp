@@ -40,7 +40,8 @@ inline Fault decode_release(std::string_view message, CommunicationRelease& rele
 }
 
 inline std::string encode_release(const CommunicationRelease& release) {
-    std::string message{static_cast<char>(MessageType::communication_release), static_cast<char>(release.kind)};
+    std::string message{static_cast<char>(MessageType::communication_release),
+                        static_cast<char>(release.kind)};
     if (release.asks_for_amount_left) {
         message += static_cast<char>(iei::data_query | 1U);
     }

@@ -9,8 +9,8 @@
 namespace mcdatad::control {
 
 // Puts authorised emergency requests into effect, whether they came by INVITE or by MESSAGE, and tells by
-// MESSAGE those who hear of it no other way. Its messages go by way of the shelf, ahead of all others, so they
-// outlast a restart and wait for a user who is out of reach.
+// MESSAGE those who hear of it no other way. Its messages go by way of the shelf, ahead of all others, so
+// they outlast a restart and wait for a user who is out of reach.
 class Alarms {
 public:
     static constexpr std::size_t max_location_bytes = 8192;
@@ -32,12 +32,15 @@ public:
     Alarms(Context& context, Journal& journal, Redelivery& redelivery)
         : context_(context), redelivery_(redelivery), emergencies_(context, journal) {}
 
-    service::EmergencyState state_of(const service::Claimant& claimant) const { return emergencies_.state_of(claimant); }
+    service::EmergencyState state_of(const service::Claimant& claimant) const {
+        return emergencies_.state_of(claimant);
+    }
     // The request has passed check_claim and, unless `is_first` of its dialog, check_cancellation.
     Effect apply(const service::Claimant& claimant, const service::Content& content, bool is_first);
 
     // What the others are told. It lasts as long as its arguments.
-    Notice notice_of(const service::Claimant& claimant, const service::Content& content, const Effect& effect) const;
+    Notice notice_of(const service::Claimant& claimant, const service::Content& content,
+                     const Effect& effect) const;
     // To the affiliated members but the claimant and those for whom `knows` is true.
     void tell_group(const service::Claimant& claimant, const Notice& notice,
                     const std::function<bool(std::string_view)>& knows = {});
@@ -54,7 +57,8 @@ private:
     using Kind = EmergencyRecord::Kind;
 
     void change_state(const service::Claimant& claimant, service::Indications asked, Effect& effect);
-    void change_alert(const service::Claimant& claimant, const service::Content& content, bool raises, Effect& effect);
+    void change_alert(const service::Claimant& claimant, const service::Content& content, bool raises,
+                      Effect& effect);
     void begin(const service::Claimant& claimant, Kind kind, std::string_view location = {});
     std::vector<std::string> members_of(const std::string& group_key) const;
     void watch(const std::string& group_key);

@@ -13,6 +13,7 @@ namespace mcdatad::control {
 class Answers {
 public:
     static constexpr std::uint32_t max_remembered = 1U << 20U;
+    static constexpr std::uint32_t kept_for_urgent = 1U << 16U;
 
     // All that is needed to answer a request later.
     struct Ticket {
@@ -28,11 +29,18 @@ public:
     Ticket ticket_for(const sip::Message& message, const sip::Request& request, const Peer& source);
     // True if the request has been seen before, and needs nothing more.
     bool answer_repeat(const Ticket& ticket);
-    bool has_room() const { return table_.room() >= unanswered_ + 2; }
+    bool has_room(bool is_urgent) const {
+        return table_.room() >= unanswered_ + 2 + (is_urgent ? 0 : kept_for_urgent);
+    }
     // A 500 for a request that there is no room to serve.
     void refuse(Ticket ticket);
     // The caller has checked `has_room`. The reply waits for `flush`.
     Respond begin(Ticket ticket);
+    // These two send at once.
+    void send_provisional(const Ticket& ticket, const Reply& reply) {
+        send(ticket, render(reply, ticket.key));
+    }
+    void send_again(const Ticket& ticket);
     void flush();
     bool idle() const { return unanswered_ == 0; }
 
@@ -44,6 +52,7 @@ private:
         Millis expires = 0;
     };
 
+    void repeat(const Ticket& ticket, const sip::Outcome& outcome);
     Text render(const Reply& reply, const sip::RequestKey& key);
     void send(const Ticket& ticket, const Text& text);
 

@@ -16,6 +16,9 @@ struct BodyPart {
     std::string id = {};
     std::string disposition = {};
 
+    // With more than its framing takes.
+    std::size_t size() const { return 128 + type.size() + content.size() + id.size() + disposition.size(); }
+
     static BodyPart of(const sip::Part& part);
     static BodyPart of(const codec::McdataInfo& info);
     static BodyPart of(const service::Indications& says);
@@ -37,6 +40,7 @@ Reply reply_for(const service::Refusal& refusal);
 
 // Each line of this header again, up to a bound for them all.
 std::string copied_lines(const sip::Message& message, sip::Field field, std::string_view name);
+std::string copied_lines(const sip::Message& message, std::string_view name);
 
 // The bodies of a response; null if they are malformed. It lasts until the next call.
 const service::Content* read_response(const sip::Message& response);

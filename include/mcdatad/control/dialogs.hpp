@@ -24,7 +24,7 @@ public:
         enum class Cause : std::uint8_t { refused, cancelled, bye, vanished };
 
         Cause cause{};
-        std::uint16_t status = 0;                // of a refusal; 0 if no response came
+        std::uint16_t status = 0;               // of a refusal; 0 if no response came
         const sip::Message* message = nullptr;  // the refusal or the BYE
     };
 
@@ -52,7 +52,8 @@ public:
         std::string lines = {};
         std::vector<BodyPart> parts = {};  // an INVITE gets the leg's SDP in front
         bool is_urgent = false;
-        bool retries = true;  // after 491
+        bool retries = true;        // after 491
+        Millis extra_patience = 0;  // for an INVITE's final response, beyond sessions.ring
         // It gets the final response, or 481 if the leg ends first.
         sip::ClientTransactions::Done done = {};
     };
@@ -72,7 +73,8 @@ public:
     // An ID for `invite`, which a face may need to know first.
     LegId next_id() { return ++last_id_; }
     // False, with no leg made, if the request would be too large.
-    bool invite(LegId leg, std::string_view from, std::string_view to, std::uint8_t route, Face face, Request request);
+    bool invite(LegId leg, std::string_view from, std::string_view to, std::uint8_t route, Face face,
+                Request request);
 
     // These take a leg that has not ended.
     Face& face(LegId leg) { return legs_.at(leg).face; }
@@ -112,7 +114,7 @@ private:
         bool takes_update = false;
 
         // The INVITE that we are serving
-        Respond respond = {};  // until its final response
+        Respond respond = {};      // until its final response
         std::uint32_t served = 0;  // its sequence number
         bool awaits_first_ack = false;
         Timer offered = {};

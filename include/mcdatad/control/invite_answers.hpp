@@ -7,15 +7,15 @@
 
 namespace mcdatad::control {
 
-// What INVITE adds to a server transaction (RFC 3261 17.2.1, 13.3.1.4 and 9.2): provisional responses, CANCEL,
-// and repeating the final response until its ACK.
+// What INVITE adds to a server transaction (RFC 3261 17.2.1, 13.3.1.4 and 9.2): provisional responses,
+// CANCEL, and repeating the final response until its ACK.
 class InviteAnswers {
 public:
     // Beyond this many open transactions, a refusal is repeated only when its request is.
     static constexpr std::size_t max_repeating = 65536;
 
     enum class Event : std::uint8_t {
-        cancelled,  // and answered with 487
+        cancelled,     // and answered with 487
         acknowledged,  // the 2xx, like the next
         unacknowledged,
     };

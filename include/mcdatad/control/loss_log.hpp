@@ -16,6 +16,7 @@ public:
         service::MessageIds ids;
         bool is_report = false;  // on the message with these IDs
         bool is_notice = false;
+        bool is_urgent = false;
 
         bool operator==(const Subject&) const = default;
     };

@@ -2,13 +2,13 @@
 
 #include "mcdatad/base/mailbox.hpp"
 #include "mcdatad/control/affiliation.hpp"
+#include "mcdatad/control/alerts.hpp"
 #include "mcdatad/control/answers.hpp"
 #include "mcdatad/control/attic.hpp"
 #include "mcdatad/control/authorisation.hpp"
 #include "mcdatad/control/file_service.hpp"
+#include "mcdatad/control/sessions.hpp"
 #include "mcdatad/control/uplinks.hpp"
-#include "mcdatad/service/msrp_switch.hpp"
-#include "mcdatad/service/relay_plane.hpp"
 
 namespace mcdatad::control {
 
@@ -19,6 +19,7 @@ public:
     // Requests that wait their turn, so that a storm of log-ons does not keep the mail waiting.
     static constexpr std::size_t max_waiting_requests = 4096;
     static constexpr std::size_t max_waiting_bytes = std::size_t{16} << 20U;
+    static constexpr std::size_t max_urgent_requests = 1024;  // which go first
 
     struct Surroundings {
         const Settings& settings;
@@ -43,7 +44,10 @@ public:
     // True if there was something to do.
     bool poll(Instant now);
 
-    // From now on requests are refused, and nothing new is sent.
+    // From now on no session starts.
+    void drain() { sessions_.drain(); }
+    bool is_transferring() const { return sessions_.is_transferring(); }
+    // From now on requests are refused, and nothing new is sent but what ends the sessions.
     void stop_serving();
     // Whether every request has had its answer and the store has all that it will take.
     bool idle() const;
@@ -51,6 +55,7 @@ public:
     // Logs what is lost with the process.
     void close();
     service::FileDesk& file_desk() { return files_; }
+    service::MediaEvents& media_events() { return sessions_; }
 
 private:
     struct Waiting {
@@ -60,9 +65,13 @@ private:
 
     void on_change(const store::Change& change, bool own) override;
     void on_user(const UserRecord& record);
-    void on_sip(std::string_view text, const Peer& source);
-    void on_request(std::string_view text, const Peer& source, bool may_serve);
-    void serve(const Peer& source, std::string_view tag, Respond respond);
+    void on_sip(std::string_view text, const Peer& source, bool is_urgent);
+    bool serve_waiting();
+    void on_request(std::string_view text, const Peer& source, bool may_serve, bool is_urgent);
+    void serve(std::string_view text, const Peer& source, std::string_view tag, Respond respond);
+    void serve_call(std::optional<service::Role> role, const Incoming& incoming, std::string_view text,
+                    Respond respond);
+    void correlate(const service::Correlation& record);
     void serve_event(const Incoming& incoming, Respond respond);
     void on_file_errand(const Mail& mail, unsigned worker);
     Redelivery::Conclude conclusion_for(std::string_view ticket, unsigned worker);
@@ -80,9 +89,16 @@ private:
     Affiliations affiliations_;
     Attic attic_;
     FileService files_;
+    Journal journal_;  // of emergencies and stored messages
+    InviteAnswers invites_;
+    Alarms alarms_;
+    Alerts alerts_;
+    Sessions sessions_;
 
     bool serving_ = true;
     Millis next_reclaim_ = 0;
+    Millis farewells_until_ = 0;  // how long a stop waits for its BYEs to leave
+    std::deque<Waiting> urgent_;
     std::deque<Waiting> waiting_;
     std::size_t waiting_bytes_ = 0;
     struct Letter {

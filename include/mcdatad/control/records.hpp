@@ -4,8 +4,11 @@
 #include <string>
 #include <vector>
 
+#include "mcdatad/control/bodies.hpp"
 #include "mcdatad/directory/identity.hpp"
 #include "mcdatad/service/message_ids.hpp"
+#include "mcdatad/service/msrp_switch.hpp"
+#include "mcdatad/service/subservice.hpp"
 #include "mcdatad/sip/dialog.hpp"
 
 // What the control core stores, each as a CBOR map. Times are milliseconds since 1970, and the values of the
@@ -72,6 +75,7 @@ struct OriginalRecord {
     bool labelled = false;   // the recipient's MCData ID goes into the template's gap
     std::string packed;      // a sip::Template
     bool is_notice = false;  // the server's own, about the file with these IDs; then `is_report` holds too
+    bool is_urgent = false;  // a notice of an emergency, whose IDs mean nothing
 };
 
 struct HeldRecord {
@@ -126,6 +130,45 @@ struct QueuedRecord {
     std::string sender;
     std::string request;  // without its first line
     Millis since = 0;
+};
+
+struct EmergencyRecord {
+    enum class Kind : std::uint8_t { alert = 1, emergency = 2, imminent_peril = 3 };
+
+    Kind kind{};
+    directory::Identity user;
+    directory::Identity scope;  // a group, or the other user
+    bool in_group = false;
+    std::string location = {};  // the body that came with an alert
+    Millis since = 0;
+};
+
+// What all invitations to a session have in common.
+struct Envelope {
+    service::Subservice service{};
+    bool is_controlled = false;  // by this node
+    directory::Identity sender = {};
+    directory::Identity group = {};
+    std::string asserted = {};  // the identity that the classic dialect passes on
+    std::string lines = {};
+    std::string info = {};  // the mcdata-info body
+    std::vector<BodyPart> parts = {};
+    service::MessageIds ids = {};  // of its latest message
+};
+
+struct ParcelRecord {
+    Envelope envelope;
+    std::string sdp;  // the medium that the sender offered
+    bool is_tls = false;
+    bool wants_report = false;
+    std::vector<service::SpooledMessage> messages;
+};
+
+struct ClaimRecord {
+    std::string parcel;
+    directory::Identity user;
+    Millis since = 0;
+    std::uint32_t interruptions = 0;  // deliveries that began and failed
 };
 
 template <typename Record>

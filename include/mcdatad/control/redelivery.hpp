@@ -30,8 +30,9 @@ public:
     // `conclude` is called, perhaps at once, if the errand has a ticket.
     void on_errand(const service::Errand& errand, Conclude conclude);
     // Sends a notice as soon as its user can be reached. With a group, it goes to the clients in that group.
+    // An urgent one goes ahead of all others, and is sent once even if it cannot be held.
     void post(const sip::Template& notice, const service::MessageIds& ids, const std::string& user_key,
-              std::string_view group_key);
+              std::string_view group_key, bool is_urgent = false);
     void on_user(const std::string& user_key);
     // `is_new` is false if the user was bound to that identity already.
     void on_authorised(const std::string& user_key, const std::string& public_key, bool is_new);
@@ -55,7 +56,8 @@ private:
         sip::ClientTransactions::Id attempt = 0;
         std::uint64_t attempted = 0;  // that copy's serial number
         Millis attempted_at = 0;
-        bool urged = false;  // the user has authorised since the attempt began
+        bool is_urgent = false;  // the attempt
+        bool urged = false;  // the user has authorised, or an urgent copy has come, since the attempt began
     };
     struct Recipient {
         std::string key;
@@ -68,7 +70,9 @@ private:
     std::string identity_bound_within(const directory::Identity& user, Millis span) const;
     void hold_undelivered(const service::Errand& errand, const directory::Identity& user, Conclude conclude);
     HeldCopy* shelve(const service::Errand& errand, const directory::Identity& user,
-                     const std::string& address, Fault& refusal);
+                     const std::string& address, Fault& refusal, bool is_urgent = false);
+    void send_once(const service::Errand& errand, const directory::Identity& user, const std::string& address,
+                   Fault refusal);
     bool make_room(Recipient& recipient, bool for_report);
     void conclude_when_stored(const HeldCopy& copy, Conclude conclude);
     void release(const service::Errand& report, const std::string& user_key);
@@ -80,6 +84,9 @@ private:
     void move_copies(Recipient& recipient, const std::string& to,
                      const std::function<bool(const HeldCopy&)>& moves);
     Millis serve(Recipient& recipient, const std::string& address, Lane& lane);
+    std::vector<HeldCopy*> due_copies(Recipient& recipient, const std::string& address, const Lane& lane,
+                                      Millis& next);
+    Millis overtake(const Recipient& recipient, const std::string& address, Lane& lane);
     void on_answer(Recipient& recipient, const std::string& address, std::uint16_t status,
                    const sip::Message* response);
     void cancel_attempt(Recipient& recipient, const HeldCopy& copy);

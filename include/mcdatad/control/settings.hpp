@@ -33,9 +33,26 @@ struct FileSettings {
     Millis tdc3 = 15'000;
 };
 
+struct SessionSettings {
+    std::uint32_t max = 65536;
+    std::uint32_t max_legs = 262144;
+    std::uint32_t per_user = 1024;  // as the caller
+    std::uint32_t interval = 1800;  // of the session timer, in seconds, like the next
+    std::uint32_t least_interval = 90;
+    Millis ring = 60'000;
+    std::uint32_t queue = 256;
+    Millis queue_age = 120'000;
+    Millis release_after = 0;  // 0 for no limit but the site's
+    bool release_notice = true;
+    std::uint32_t extensions = 1;
+    std::uint32_t stored = 100'000;  // claims on stored messages
+    std::uint32_t stored_per_user = 100;
+};
+
 struct Settings {
     HoldSettings hold;
     FileSettings files;
+    SessionSettings sessions;
     std::uint32_t subscriptions = 1U << 20U;
 };
 

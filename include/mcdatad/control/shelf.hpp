@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <map>
 #include <memory>
 #include <set>
@@ -53,6 +54,11 @@ public:
     void when_stored(const HeldCopy& copy, Stored done) {
         awaited_.emplace_back(copy.serial, std::move(done));
     }
+    // Calls `done` once every copy that `when_stored` has been asked about has been written, or has failed to
+    // be.
+    void when_all_written(std::function<void()> done) {
+        barriers_.emplace_back(std::nullopt, std::move(done));
+    }
 
     // For what was stored before. It gives the copy, if this was one.
     HeldCopy* on_change(const store::Change& change);
@@ -61,7 +67,9 @@ public:
     // Writes what has changed. True if there was anything.
     bool poll();
     // Whether the store has all that it will take.
-    bool idle() const { return awaited_.empty() && writes_ == 0 && (!is_dirty() || failing_); }
+    bool idle() const {
+        return awaited_.empty() && barriers_.empty() && writes_ == 0 && (!is_dirty() || failing_);
+    }
     // Whether what can wait should.
     bool is_behind() const { return dirty_.size() >= max_writes * batch_changes; }
     // Makes the next `poll` try a store that has been failing.
@@ -91,6 +99,7 @@ private:
     void forget(const Original& original);
     void include(std::uint64_t serial, Batch& batch);
     void submit(Batch batch);
+    bool pass_barriers();
     void publish_levels();
 
     Context& context_;
@@ -105,6 +114,9 @@ private:
     std::set<std::uint64_t> dirty_;
     std::set<std::string> gone_originals_;
     std::vector<std::pair<std::uint64_t, Stored>> awaited_;
+    // Each with the number of batches that it waits for, from the next `poll` on.
+    std::deque<std::pair<std::optional<std::uint64_t>, std::function<void()>>> barriers_;
+    std::uint64_t batches_ = 0;  // submitted so far
     unsigned writes_ = 0;
     bool failing_ = false;
     Millis failed_at_ = 0;

@@ -34,6 +34,8 @@ std::size_t bindings_of(const directory::Directory& directory, const UserRecord&
 void set_groups(const directory::Directory& directory, UserRecord& record, Client& client,
                 std::span<const directory::Identity> groups);
 
+std::vector<directory::Identity> wanted_groups(const Client& client);
+
 // 8.3.2.15
 void affiliate_implicitly(const directory::Directory& directory, UserRecord& record, Client& client);
 

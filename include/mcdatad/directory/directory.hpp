@@ -68,8 +68,9 @@ struct Profile {
     bool allow_watching_others = false;          // their affiliations
     std::uint32_t max_affiliations = unlimited;  // N2
     std::optional<std::uint32_t> max_authorisations;
-    std::vector<std::string> implicit_groups;   // as written
-    std::vector<std::string> releasable_users;  // whose communications this user may release; URI keys, sorted
+    std::vector<std::string> implicit_groups;  // as written
+    std::vector<std::string>
+        releasable_users;  // whose communications this user may release; URI keys, sorted
     std::uint32_t max_seconds_one_to_one = unlimited;
     EmergencyRights emergency = {};
     std::string organisation = {};
@@ -92,7 +93,7 @@ struct GroupRules {
     bool disabled = false;
     bool preconfigured_use_only = false;
     bool allow_short_data_service = true;  // 9.2.2.4.2 refuses only an explicit "false"
-    bool allow_sds_sessions = false;  // 11.1 step 10 wants an explicit "true"
+    bool allow_sds_sessions = false;       // 11.1 step 10 wants an explicit "true"
     bool supports_sds = false;
     bool allow_file_distribution = true;  // likewise
     bool supports_fd = false;

@@ -56,7 +56,7 @@ std::optional<Refusal> check_cancellation(const Node& node, const Content& conte
 // The Resource-Priority line for a communication in this state; empty if the site sets no value.
 std::string priority_line(const directory::ServiceConfiguration& service, EmergencyState state);
 
-// A quick look that never misses a request with an indication.
+// A quick look for the name of an indication, which spares other requests being read under overload.
 bool mentions_emergency(const sip::Message& message);
 // Whether a request may use the room that is kept for emergencies. The procedure still makes every check.
 bool deserves_urgency(const Node& node, const Content& content, Role role);

@@ -44,7 +44,9 @@ public:
         return role == Role::originating || is_peer(source) ? role : std::nullopt;
     }
     // The P-Asserted-Identity of a request that `role_for` has passed.
-    bool believes(Role role, const IpAddress& source) const { return role != Role::originating || is_trusted(source); }
+    bool believes(Role role, const IpAddress& source) const {
+        return role != Role::originating || is_trusted(source);
+    }
     bool listens_to(const IpAddress& source) const { return is_trusted(source) || is_peer(source); }
 
     // The configured controlling function with this PSI, or null.

@@ -22,10 +22,10 @@ struct DispositionSettings {
 
 struct Settings {
     sip::Settings sip;
-    std::vector<Prefix> trusted;  // whose P-Asserted-Identity is believed
-    std::vector<Prefix> peers;    // who may address the controlling and terminating functions
+    std::vector<Prefix> trusted;         // whose P-Asserted-Identity is believed
+    std::vector<Prefix> peers;           // who may address the controlling and terminating functions
     std::vector<Prefix> media_networks;  // where media may be sent; empty for anywhere
-    std::string originating_psi;  // three different SIP URIs
+    std::string originating_psi;         // three different SIP URIs
     std::string controlling_psi;
     std::string terminating_psi;
     std::string files_url;  // of the media storage function, with no final slash; empty if there is none

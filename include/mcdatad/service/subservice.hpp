@@ -21,10 +21,12 @@ struct SubserviceTraits {
 };
 
 inline constexpr std::array<SubserviceTraits, 4> subservices{{
-    {codec::request_type::one_to_one_sds, codec::request_type::group_sds, codec::icsi::sds, "+g.3gpp.mcdata.sds", true},
+    {codec::request_type::one_to_one_sds, codec::request_type::group_sds, codec::icsi::sds,
+     "+g.3gpp.mcdata.sds", true},
     {codec::request_type::one_to_one_sds_session, codec::request_type::group_sds_session, codec::icsi::sds,
      "+g.3gpp.mcdata.sds", false},
-    {codec::request_type::one_to_one_fd, codec::request_type::group_fd, codec::icsi::fd, "+g.3gpp.mcdata.fd", true},
+    {codec::request_type::one_to_one_fd, codec::request_type::group_fd, codec::icsi::fd, "+g.3gpp.mcdata.fd",
+     true},
     {codec::request_type::one_to_one_ipconn, {}, codec::icsi::ipconn, "+g.3gpp.mcdata.ipconn", false},
 }};
 

@@ -20,7 +20,7 @@ struct Outgoing {
     std::string lines;  // whole header lines
     std::string body = {};
     bool has_route_set = false;  // which then stands in for the next hop's Route
-    bool is_urgent = false;  // it goes ahead of all that waits
+    bool is_urgent = false;      // it goes ahead of all that waits
 
     std::size_t size() const { return method.size() + uri.size() + lines.size() + body.size(); }
 };
@@ -42,8 +42,10 @@ public:
     ClientTransactions(const Settings& settings, Wire& wire, Counters& counters, Millis now);
 
     bool has_room(std::string_view method) const;
+    bool has_unsent() const { return unsent_ != 0; }
     bool has_room_for_urgent() const { return bytes_ < 2 * max_bytes; }
-    // The caller has checked for room, or has a bound of its own, and Outgoing::max_size. `done` is never called at once.
+    // The caller has checked for room, or has a bound of its own, and Outgoing::max_size. `done` is never
+    // called at once.
     Id send(Outgoing request, std::uint8_t route, Done done);
     // Its `done` is not called. An ID that has ended, or 0, is ignored.
     void cancel(Id id);

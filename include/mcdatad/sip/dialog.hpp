@@ -52,6 +52,7 @@ std::string contact_line(const Settings& settings, std::uint8_t route, std::stri
                          std::string_view parameters = {});
 
 // Only ever a configured one: a route with a next hop at `source`, for choice `usual`; or else `usual`.
-std::uint8_t route_back_to(const Settings& settings, const std::optional<IpAddress>& source, std::uint8_t usual);
+std::uint8_t route_back_to(const Settings& settings, const std::optional<IpAddress>& source,
+                           std::uint8_t usual);
 
 }  // namespace mcdatad::sip

@@ -9,7 +9,6 @@
 #include "mcdatad/base/limits.hpp"
 #include "mcdatad/base/small_list.hpp"
 #include "mcdatad/base/text.hpp"
-#include "mcdatad/base/text.hpp"
 #include "mcdatad/base/writer.hpp"
 
 namespace mcdatad::sip {
