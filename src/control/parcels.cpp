@@ -128,9 +128,14 @@ void Parcels::attend(const std::string& user_key) {
             continue;
         }
         addressee.is_urged = false;
-        addressee.is_offered = offer_(claim.parcel, parcels_.at(claim.parcel).record, claim.user);
-        return agenda_.set(user_key,
-                           addressee.is_offered ? never : context_.now.steady + context_.settings.hold.retry);
+        addressee.is_offered = true;
+        // Copied, since the outcome may be known before the call returns.
+        if (const ClaimRecord offered = claim;
+            !offer_(offered.parcel, parcels_.at(offered.parcel).record, offered.user)) {
+            addressee.is_offered = false;
+            agenda_.set(user_key, context_.now.steady + context_.settings.hold.retry);
+        }
+        return;
     }
     addressees_.erase(user_key);
 }

@@ -157,8 +157,7 @@ bool Sessions::offer_parcel(const std::string& key, const ParcelRecord& parcel, 
         correlate(parcel.envelope, parcel.envelope.sender.key,
                   session.in_group() ? parcel.envelope.group.key : user.key, 1);
     }
-    // Not at once, since Parcels is to hear the outcome only after this call.
-    deadlines_.set(&session, context_.now.steady);
+    settle(session);
     return true;
 }
 
@@ -252,18 +251,7 @@ void Sessions::on_answered(LegId leg, const sip::Message& response) {
 
     // A message is for all of a user's clients, but a conversation is with one.
     if (!session.is_one_way()) {
-        std::vector<LegId> siblings;
-        for (auto each = legs_by_user_.lower_bound({party.user.key, *session.invitees.begin()});
-             each != legs_by_user_.end() && each->first == party.user.key &&
-             each->second <= *session.invitees.rbegin();
-             ++each) {
-            siblings.push_back(each->second);
-        }
-        for (const LegId sibling : siblings) {
-            if (sibling != leg) {
-                remove(parties_.at(sibling), Fate::served, {});
-            }
-        }
+        withdraw_siblings(party);
     }
     if (!session.is_answered && !session.acceptance && session.caller != 0) {
         session.acceptance = acceptance_in(session, response);
@@ -275,6 +263,18 @@ void Sessions::on_answered(LegId leg, const sip::Message& response) {
         dismiss(party, session.farewell);
     }
     settle(session);
+}
+
+// A session's invitees have consecutive numbers.
+void Sessions::withdraw_siblings(const Party& party) {
+    const std::set<LegId>& invitees = party.session->invitees;
+    const std::vector siblings(legs_by_user_.lower_bound({party.user.key, *invitees.begin()}),
+                               legs_by_user_.upper_bound({party.user.key, *invitees.rbegin()}));
+    for (const auto& [user, leg] : siblings) {
+        if (leg != party.leg) {
+            remove(parties_.at(leg), Fate::served, {});
+        }
+    }
 }
 
 // 6.3.7.1.23 step 7, and 9.2.3.3.3 steps 6 to 9 of the answer

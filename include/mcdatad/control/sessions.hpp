@@ -76,6 +76,7 @@ private:
     std::string contact_of(const Session& session, std::uint8_t route, bool is_focus) const;
     void on_progress(LegId leg, const sip::Message& response) override;
     void on_answered(LegId leg, const sip::Message& response) override;
+    void withdraw_siblings(const Party& party);
     static Session::Acceptance acceptance_in(const Session& session, const sip::Message& response);
     void note_failure(Party& party, Reply failure);
     void answer_caller(Session& session);
