@@ -1,12 +1,16 @@
 """Fixtures of the end-to-end tests. The programs under test are in $MCDATAD_BUILD, by default build/."""
 
+import contextlib
+
 import pytest
 
 pytest.register_assert_rewrite("lab")
 
 import live_site  # noqa: E402
+import session_site  # noqa: E402
 import shared_site  # noqa: E402
 from lab.bench import Lab, LoopbackLab  # noqa: E402
+from lab.calls import Calls  # noqa: E402
 from lab.live import Live  # noqa: E402
 from lab.network import is_real_root, leave_the_host  # noqa: E402
 from lab.traffic import workers  # noqa: E402
@@ -68,3 +72,36 @@ def shared_live(private_namespaces, tmp_path_factory):
 def live(shared_live):
     """A shared daemon on live_site, at which nobody has logged on."""
     return shared_live.reset()
+
+
+@pytest.fixture(scope="session")
+def shared_calls(private_namespaces, tmp_path_factory):
+    """Returns the bench on session_site whose functions are "together" or "split". Each is started once."""
+    benches = {}
+    with contextlib.ExitStack() as labs:
+        def get(layout):
+            if layout not in benches:
+                lab = labs.enter_context(LoopbackLab(tmp_path_factory.mktemp(layout)))
+                benches[layout] = Calls(lab, session_site.build(), layout == "split", cores=workers(2))
+            return benches[layout].reset()
+        yield get
+
+
+@pytest.fixture
+def calls(shared_calls):
+    """A shared daemon for sessions. After the test it must hold nothing of any."""
+    with shared_calls("together").tidied() as bench:
+        yield bench
+
+
+@pytest.fixture
+def split_calls(shared_calls):
+    """As `calls`, with the controlling function on a node of its own."""
+    with shared_calls("split").tidied() as bench:
+        yield bench
+
+
+@pytest.fixture(params=["together", "split"])
+def any_calls(request, shared_calls):
+    with shared_calls(request.param).tidied() as bench:
+        yield bench

@@ -11,4 +11,7 @@ tokens    an identity server            publish  log-on, affiliation and subscri
 reports   disposition notifications     live     a bench whose users come and go
 http      a media storage function and curl
 fd        the requests of file distribution
+dialogs   clients' INVITE dialogs       calls    session requests, and a bench for them
+sdp       offers and answers            msrp     a client's end of MSRP
+pump      a connection with a thread of its own
 """
