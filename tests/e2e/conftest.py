@@ -76,32 +76,38 @@ def live(shared_live):
 
 @pytest.fixture(scope="session")
 def shared_calls(private_namespaces, tmp_path_factory):
-    """Returns the bench on session_site whose functions are "together" or "split". Each is started once."""
+    """Lends the bench on session_site whose functions are "together" or "split"."""
     benches = {}
+
+    @contextlib.contextmanager
+    def lend(layout):
+        if layout not in benches:
+            lab = labs.enter_context(LoopbackLab(tmp_path_factory.mktemp(layout)))
+            benches[layout] = Calls(lab, session_site.build(), layout == "split", cores=workers(2),
+                                    sessions={"min_expires": "1s"}, timers={"tdc3": "1m"})
+        # One that cannot be tidied is not lent again.
+        with benches.pop(layout).reset().tidied() as bench:
+            yield bench
+        benches[layout] = bench
     with contextlib.ExitStack() as labs:
-        def get(layout):
-            if layout not in benches:
-                lab = labs.enter_context(LoopbackLab(tmp_path_factory.mktemp(layout)))
-                benches[layout] = Calls(lab, session_site.build(), layout == "split", cores=workers(2))
-            return benches[layout].reset()
-        yield get
+        yield lend
 
 
 @pytest.fixture
 def calls(shared_calls):
-    """A shared daemon for sessions. After the test it must hold nothing of any."""
-    with shared_calls("together").tidied() as bench:
+    """A shared daemon for sessions. After the test it must hold nothing of any, and no emergency."""
+    with shared_calls("together") as bench:
         yield bench
 
 
 @pytest.fixture
 def split_calls(shared_calls):
     """As `calls`, with the controlling function on a node of its own."""
-    with shared_calls("split").tidied() as bench:
+    with shared_calls("split") as bench:
         yield bench
 
 
 @pytest.fixture(params=["together", "split"])
 def any_calls(request, shared_calls):
-    with shared_calls(request.param).tidied() as bench:
+    with shared_calls(request.param) as bench:
         yield bench

@@ -1,7 +1,7 @@
 """The requests of MCData sessions and emergencies, and a bench whose clients take part in them."""
 
 import contextlib
-from typing import Any, Iterator
+from typing import Any, Iterator, Sequence
 
 from lab import sdp, sip
 from lab.bench import Lab
@@ -10,8 +10,8 @@ from lab.decode import Received
 from lab.dialogs import ALLOW, Dialog, Phones, Trunk
 from lab.fd import Fd
 from lab.live import Live
-from lab.mcdata import SIGNALLING, accept_contacts, info, message, resource_list, wrapped
-from lab.msrp import End
+from lab.mcdata import SIGNALLING, accept_contacts, info, message, payload, resource_list, signalling, wrapped
+from lab.msrp import End, content_of
 from lab.publish import MCDATA
 from lab.sip import Message, Part
 from lab.site import FD, SDS, Client, Site, client_of, uri
@@ -104,6 +104,19 @@ def file_lines(size: int) -> list[str]:
     return [f'a=file-selector:name:"map.png" type:image/png size:{size}', "a=file-transfer-id:lab"]
 
 
+def sds(text: bytes = b"hello", tail: bytes = b"") -> list[Part]:
+    """What one MSRP message of an SDS carries."""
+    return [signalling(tail=tail), payload(text)]
+
+
+def assert_relayed(sender: Dialog, recipients: Sequence[Dialog], *parts: Part, **options: int) -> None:
+    """Sends a message, by default a short SDS, which must be the next that each recipient gets."""
+    parts = parts or tuple(sds())
+    assert sender.media.send(*parts, **options) == 200
+    for recipient in recipients:
+        assert recipient.media.next().part == content_of(*parts)
+
+
 class Calls(Live):
     """Its clients have dialogs and MSRP. `transport` is that of their SIP, on a node that is not split."""
 
@@ -189,6 +202,15 @@ class Calls(Live):
         others = [self.pick_up(each) for each in callees]
         return [self.connect(first), *others]
 
+    def signal(self, request_type: str, caller: str | Client = "anna", target: str = "ben",
+               **options: Any) -> list[Dialog]:
+        """As `establish` with one callee, but nobody connects."""
+        first = self.dial(request_type, caller, target, **options)
+        callee = self.phones.invited()
+        callee.accept(self.answer_for(callee))
+        assert first.answer.status == 200, first.answer
+        return [first, callee]
+
     def notices(self, count: int) -> dict[str, list[Received]]:
         """Takes exactly so many MESSAGEs, by the name of the user whom they reach."""
         self.phones.wait(lambda: len(self.phones.messages) >= count,
@@ -225,6 +247,7 @@ class Calls(Live):
             return all(daemon.counters()["legs"] == 0 for daemon in self.daemons)
         wait_for(are_all_ended, lambda: f"the end of {list(self.phones.dialogs.values())}")
         self.wait_until_clear()
+        _wait_for_zero(self.controller, ["emergency_records"])
         assert not self.phones.faults
 
 

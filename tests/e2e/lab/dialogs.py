@@ -207,8 +207,8 @@ class Phones:
         self.send: Send = core.send
         self.faults: list[Exception] = []
         self.dialogs: dict[str, Dialog] = {}
-        self.messages: list[Received] = []  # requests outside any dialog, less retransmissions
-        self.answer: Callable[[Received], Message | None] = accept  # to those
+        self.messages: list[Received] = []  # less retransmissions
+        self.answer: Callable[[Received], Message | None] = accept  # to MESSAGE and NOTIFY
         self._core = core
         self._at = f"{f'[{address}]' if ':' in address else address}:{core.port}"
         self._transactions: dict[tuple[str, str], Transaction] = {}
@@ -314,7 +314,7 @@ class Phones:
         elif request.method in ("MESSAGE", "NOTIFY"):
             if response := self.answer(request):
                 self.respond(request, response)
-            self.messages.append(request)
+            self.messages += [request] if request.method == "MESSAGE" else []
         elif request.method != "ACK":
             self.respond(request, response_to(request, 481))
 
