@@ -1,5 +1,6 @@
 """examples/kamailio: the real Kamailio as the SIP core, with mcdata-client processes registered to it."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -8,12 +9,16 @@ import tomllib
 
 import pytest
 
-from lab import mcdata, sip
+from lab import mcdata, sdp, sip
+from lab.calls import LEVELS, SUCCEEDED, alert, assert_relayed, bare_invite
 from lab.daemon import CPUS, ROOT
+from lab.dialogs import Phones
+from lab.msrp import End
 from lab.shipped import DISPATCH, ENGINE1, ENGINE2, GROUP, LADDER1
 from lab.site import FD, SDS, uri
 from lab.streams import Authority
 from lab.waiting import PATIENCE, wait_for
+from lab.warnings import refusal
 from test_client import Run
 from test_client_live import ISSUER, make_key, mint
 
@@ -84,10 +89,15 @@ def registration(identity):
     return request.set("Contact", "<sip:phone@192.0.2.99>")
 
 
+def unasserted(identity, request):
+    """The request as it is before a core."""
+    request.set("From", f"<{identity}>;tag={sip.unique()}").set("P-Asserted-Identity")
+    return request.set("P-Preferred-Service", request.get("P-Asserted-Service")).set("P-Asserted-Service")
+
+
 def from_client(identity, target=sip.ORIGINATING_PSI):
     parts = [mcdata.info("group-sds", GROUP), mcdata.signalling(), mcdata.payload(b"hello")]
-    request = mcdata.message("anna", parts, target).set("From", f"<{identity}>;tag={sip.unique()}")
-    return request.set("P-Asserted-Identity").set("P-Asserted-Service").set("P-Preferred-Service", SDS)
+    return unasserted(identity, mcdata.message("anna", parts, target))
 
 
 def subscription(identity, user):
@@ -174,6 +184,44 @@ def test_registered_clients_exchange_group_messages(lab, daemon):
             for listener in (dispatch, engine1, engine2)] == [[reply], [call], [call, reply]]
     assert [copy.payloads for copy in second_device.wait_for_copies(1)] == [[octets]]
     daemon.expect(copies_delivered=4, datagrams_fragmented=2)
+
+
+def test_a_session_stays_with_the_core(lab, daemon):
+    dispatch, engine1, engine2 = (Phones(phone(lab, identity), ADDRESS[identity])
+                                  for identity in (DISPATCH, ENGINE1, ENGINE2))
+    ends = [lab.enter_context(contextlib.closing(End(lab.network, ADDRESS[identity], setup)))
+            for identity, setup in [(DISPATCH, "actpass"), (ENGINE1, "active")]]
+    request = bare_invite("group-sds-session", "anna", ends[0].describe("sendrecv"),
+                          mcdata.info("group-sds-session", GROUP))
+    caller = dispatch.call(unasserted(DISPATCH, request))
+    callee, ringing = engine1.invited(), engine2.invited()
+    callee.contact = "<sip:phone@192.0.2.99>"
+    callee.accept(ends[1].describe("sendrecv"))
+    for party, end, description in zip([caller, callee], ends, [caller.answer, callee.invite]):
+        assert [route.partition(";")[0] for route in party.routes] == [f"<sip:{sip.CORE}"]
+        party.media = end
+        end.start(sdp.medium_of(description))
+
+    assert_relayed(caller, [callee])
+    for party in caller, callee:
+        assert [party.ask(method).status for method in ("INVITE", "UPDATE", "INFO")] == [200, 200, 469]
+    ringing.refuse(486)
+    daemon.wait_for_levels(legs=2)
+    callee.hang_up(SUCCEEDED)
+    assert caller.farewell() == SUCCEEDED
+    daemon.wait_for_levels(**dict.fromkeys(LEVELS, 0))
+
+    caller = dispatch.call(request.set("Call-ID", sip.unique()))
+    invited = engine1.invited(), engine2.invited()
+    assert (caller.transaction.cancel().status, caller.answer.status) == (200, 487)
+    for each in invited:
+        each.next("CANCEL")
+    daemon.wait_for_levels(**dict.fromkeys(LEVELS, 0))
+
+
+def test_an_alert_reaches_the_server(lab, daemon):
+    answer = phone(lab, ENGINE1).ask(unasserted(ENGINE1, alert("anna", "no-such-group")))
+    assert answer.outcome == refusal(113)
 
 
 def test_a_refusal_reaches_the_client_with_its_warning(lab, daemon):

@@ -21,7 +21,7 @@ def run_mixed_traffic(bench):
             (one_to_one_sds(target="offline"), 202),
             (group_sds(text=b"x" * SIGNALLING_LIMIT), 202), (group_sds("nobody"), 404),
             (group_sds("anna", "only-115"), 403), (group_sds().set("Call-ID"), 400),
-            (sip.request("OPTIONS"), 200), (sip.request("INVITE"), 405),
+            (sip.request("OPTIONS"), 200), (sip.request("REFER"), 405), (sip.request("BYE"), 481),
         ]:
             assert bench.core.ask(request).status == status
         bench.core.send(b"not SIP")

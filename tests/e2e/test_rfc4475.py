@@ -1,7 +1,7 @@
 """The SIP torture messages of RFC 4475, which are read from ../shared/rfc4475.
 
-RFC 3261 8.2.1 looks at the method first, so a well-formed INVITE gets 405, and so does one whose fault lies
-in a header that only that method would read. A REGISTER with no token gets 200 and authorises nobody.
+None of the INVITEs is for one of our PSIs, so a well-formed one gets 403 before its body or Date is judged
+(RFC 3261 8.2.2), or 481 if it has a To tag. A REGISTER with no token gets 200 and authorises nobody.
 """
 
 import pytest
@@ -16,22 +16,22 @@ pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason=f"the RFC 4475 messa
 # A status, or the counter of a message that gets no answer.
 RESULTS = {
     # 3.1.1, valid messages
-    "wsinv": 405, "intmeth": 501, "esc01": 405, "escnull": 200, "esc02": 501, "lwsdisp": 200, "longreq": 405,
+    "wsinv": 481, "intmeth": 501, "esc01": 403, "escnull": 200, "esc02": 501, "lwsdisp": 200, "longreq": 403,
     "dblreq": 200, "semiuri": 200, "transports": 200, "mpart01": 403,
     "unreason": "drop_response_unmatched", "noreason": "drop_response_unmatched",
     # 3.1.2, invalid messages
     "badinv01": 400, "clerr": 400, "ncl": 400, "scalar02": 400, "quotbal": 400, "ltgtruri": 400,
-    "lwsruri": 400, "lwsstart": 400, "trws": 400, "escruri": 400, "baddate": 405, "regbadct": 400,
+    "lwsruri": 400, "lwsstart": 400, "trws": 400, "escruri": 400, "baddate": 403, "regbadct": 400,
     "badaspec": 400, "baddn": 400, "badvers": 505, "mismatch01": 400, "mismatch02": 400,
     "scalarlg": "drop_response_malformed", "bigcode": "drop_response_malformed",
     # 3.2, the transaction layer
     "badbranch": 200,
     # 3.3, the application layer
-    "insuf": 400, "unkscm": 416, "novelsc": 416, "unksm2": 400, "bext01": 420, "invut": 405, "regaut01": 200,
+    "insuf": 400, "unkscm": 416, "novelsc": 416, "unksm2": 400, "bext01": 420, "invut": 403, "regaut01": 200,
     "multi01": 400, "mcl01": 400, "bcast": "drop_response_unmatched", "zeromf": 200, "cparam01": 200,
-    "cparam02": 200, "regescrt": 200, "sdp01": 405,
+    "cparam02": 200, "regescrt": 200, "sdp01": 403,
     # 3.4, backward compatibility
-    "inv2543": 405,
+    "inv2543": 403,
 }
 
 # Responses go to the source address, and to port 5060 unless the Via names another.

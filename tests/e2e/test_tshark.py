@@ -1,9 +1,12 @@
 """Wireshark's verdict on all that the daemon puts on the wire."""
 
+import session_site
 from lab import sip
 from lab.bench import identities
+from lab.calls import SUCCEEDED, Calls, alert, assert_relayed, indications, location
 from lab.frames import dissect
-from lab.mcdata import INFO, PAYLOAD, SIGNALLING, group_sds, one_to_one_sds
+from lab.mcdata import INFO, PAYLOAD, SIGNALLING, group_sds, info, one_to_one_sds, payload
+from lab.msrp import FILE
 from lab.waiting import wait_for
 
 GOOD, BAD = "1", "0"
@@ -54,3 +57,42 @@ def test_a_mixed_run_is_well_formed(lab):
         assert set(frame["mime_multipart.header.content-type"].split(",")) == {INFO, SIGNALLING, PAYLOAD}
     assert any(frame["ip.flags.mf"] == "1" for frame in ours)
     assert any(frame["arp.opcode"] for frame in ours)
+
+
+def test_sessions_are_well_formed(lab):
+    wire = lab.wire()
+    calls = Calls(lab, session_site.build())
+    anna = calls.dial("group-sds-session")
+    ben = calls.pick_up("ben", "passive")
+    assert_relayed(calls.connect(anna), [ben])
+    report = ["Success-Report: yes"]
+    assert ben.media.ask(ben.media.frame(payload(b"roger"), headers=report)) == 200
+    assert anna.ask("INVITE", info(after=indications(emergency=True, alert=False))).status == 200
+    ben.next("INVITE")
+    assert anna.ask("INVITE", info(after=indications(peril=True))).status == 200
+    anna.next("INFO")
+    anna.hang_up(SUCCEEDED)
+    calls.phones.invited("cara").next("CANCEL")
+    assert calls.dial("group-sds", "ben", peril=True).answer.status == 403
+    anna, ben = calls.establish("one-to-one-fd", size=5000)
+    assert_relayed(anna, [ben], sip.Part(FILE, b"0123456789" * 500))
+    anna.hang_up()
+    assert calls.phones.ask(alert("anna", "crew", location())).status == 200
+    calls.wait_until_clear()
+    marker = calls.phones.ask(sip.request("OPTIONS"))
+    wait_for(lambda: any(marker.raw in frame for frame in wire.frames), "the capture to catch up")
+
+    seen = dissect(list(wire.frames), lab.folder / "sessions.pcap", "ip.src", "_ws.malformed",
+                   "_ws.expert.message", "sip.Method", "sip.Status-Code", "sdp.media.proto", "msrp.method",
+                   "msrp.status.code", "msrp.content.type", "frame.protocols")
+
+    def values(name):
+        return {value for frame in ours for value in frame[name].split(",")} - {""}
+    ours = [frame for frame in seen
+            if frame["ip.src"] == sip.SERVER and {"sip", "msrp"} & set(frame["frame.protocols"].split(":"))]
+    assert values("_ws.malformed") == set() and values("_ws.expert.message") <= {BINARY_BODY_REMARK}
+    assert values("sip.Method") >= {"INVITE", "ACK", "CANCEL", "BYE", "INFO", "MESSAGE"}
+    assert values("sip.Status-Code") == {"100", "200", "403"}
+    assert values("sdp.media.proto") == {"TCP/MSRP"}
+    assert (values("msrp.method"), values("msrp.status.code")) == ({"SEND", "REPORT"}, {"200"})
+    assert values("msrp.content.type") >= {PAYLOAD, FILE}
