@@ -274,6 +274,10 @@ protected:
     std::vector<directory::RemoteFunction> remotes;
     FakeStore disk;
     FakeVault vault;  // in use if `service` has a files_url
+    service::MsrpSwitch* msrp = nullptr;
+    service::RelayPlane* relay = nullptr;
+    std::filesystem::path site_folder = EXAMPLE_SITE;
+    std::function<void(const Sent&)> on_response = [](const Sent&) {};
     Instant now{1000, 1'800'000'000'000};
     int serial = 0;
     std::map<int, Sent> responses;
@@ -285,12 +289,12 @@ protected:
 private:
     struct Server {
         explicit Server(Rig& rig)
-            : site(directory::Directory::load(EXAMPLE_SITE, rig.remotes, rig.log)),
+            : site(directory::Directory::load(rig.site_folder, rig.remotes, rig.log)),
               node(rig.service, site),
               engine(node, post, engine_wire, engine_counters, rig.now.steady),
               office({rig.settings, node, site, Issuer::get().verifier(), rig.disk, exchange, office_wire,
                       counters, [&rig](std::string_view line) { rig.log.emplace_back(line); },
-                      rig.service.files_url.empty() ? nullptr : &rig.vault},
+                      rig.service.files_url.empty() ? nullptr : &rig.vault, rig.msrp, rig.relay},
                      rig.now) {}
 
         Counters counters;
@@ -311,6 +315,7 @@ private:
         for (Sent& each : wire.take()) {
             if (each.text.starts_with("SIP/")) {
                 const int number = std::atoi(each.header("Call-ID").c_str());
+                on_response(each);
                 responses[number] = std::move(each);
             } else {
                 on_sent(each);
