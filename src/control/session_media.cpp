@@ -241,9 +241,11 @@ void Sessions::on_arrival(LegId leg, const service::Arrival& arrival, Decide dec
     ++session.messages;
     // With nobody else to get it, the message is acknowledged only once it is on disk.
     if (session.is_complete && !session.owed.empty() && session.invitees.empty()) {
-        store(session, [decide = std::move(decide)](bool stored) {
-            decide({static_cast<std::uint16_t>(stored ? 200 : 413)});
-        });
+        store(session, later<bool>(session, [&session, decide = std::move(decide)](bool stored) {
+                  decide({static_cast<std::uint16_t>(stored ? 200 : 413)});
+                  session.is_complete = stored;
+                  session.farewell = stored ? "" : reason_line(480, "transmission failed");
+              }));
     } else {
         decide(verdict);
     }

@@ -26,8 +26,9 @@ protected:
         site_folder = folder_ / "site";
         std::filesystem::copy(EXAMPLE_SITE, site_folder, std::filesystem::copy_options::recursive);
         std::string rights;
-        for (const char* right : {"transmit-data", "activate-emergency-alert", "cancel-emergency-alert",
-                                  "emergency-group-call", "emergency-private-call", "cancel-private-emergency-call"}) {
+        for (const char* right :
+             {"transmit-data", "activate-emergency-alert", "cancel-emergency-alert", "emergency-group-call",
+              "emergency-private-call", "cancel-private-emergency-call"}) {
             rights += element(std::string("allow-") + right, "true");
         }
         std::filesystem::remove_all(site_folder / "profiles");
@@ -37,8 +38,10 @@ protected:
                    "xmlns:cp='urn:ietf:params:xml:ns:common-policy' XUI-URI='sip:d@x' user-profile-index='1'>"
                    "<Common><TxRxControl><MaxTime1To1>PT1H</MaxTime1To1><TxReleaseList><entry><uri-entry>"
                    "sip:dispatch@example.org</uri-entry></entry></TxReleaseList></TxRxControl></Common>"
-                   "<cp:ruleset><cp:rule id='r'><cp:actions>" + rights + "</cp:actions></cp:rule></cp:ruleset>"
-                   "</mcdata-user-profile>");
+                   "<cp:ruleset><cp:rule id='r'><cp:actions>" +
+                       rights +
+                       "</cp:actions></cp:rule></cp:ruleset>"
+                       "</mcdata-user-profile>");
         write_file(site_folder / "profiles/absent.xml",
                    "<mcdata-user-profile xmlns='urn:3gpp:ns:mcdata:user-profile:1.0' XUI-URI='" + alice +
                        "' user-profile-index='1'/>");
@@ -59,9 +62,10 @@ protected:
     }
 
     std::string head_of(const std::string& method, const End& end, const std::string& branch) const {
-        return fmt::format("{} {} SIP/2.0\r\nVia: SIP/2.0/UDP 192.0.2.2;branch=z9hG4bK{}\r\nFrom: {}\r\nTo: {}\r\n"
-                           "Call-ID: {}\r\nCSeq: {} {}\r\nContact: <sip:far@192.0.2.2>\r\n",
-                           method, psi, branch, end.from, end.to, end.call_id, end.sequence, method);
+        return fmt::format(
+            "{} {} SIP/2.0\r\nVia: SIP/2.0/UDP 192.0.2.2;branch=z9hG4bK{}\r\nFrom: {}\r\nTo: {}\r\n"
+            "Call-ID: {}\r\nCSeq: {} {}\r\nContact: <sip:far@192.0.2.2>\r\n",
+            method, psi, branch, end.from, end.to, end.call_id, end.sequence, method);
     }
     End invite(const std::string& type, const std::string& target = "sip:engine1@example.org",
                const std::string& lines = "Supported: timer\r\n", const std::string& more_info = "") {
@@ -71,12 +75,13 @@ protected:
         receive(head_of("INVITE", caller, caller.call_id) + "P-Asserted-Identity: <" + radio_uri(1000) +
                 ">\r\nP-Asserted-Service: " + icsi + "\r\nContact: <sip:far@192.0.2.2>;isfocus\r\n" +
                 service::accept_contact_lines("+g.3gpp.mcdata." + service_of(type), icsi) + lines +
-                multipart(typed_part("application/sdp", sdp_of(type)) +
-                          info_part(element("request-type", type) +
-                                    element("mcdata-request-uri", is_group ? service::fire_north : target) +
-                                    element("mcdata-calling-user-id", "sip:dispatch@example.org") + more_info) +
-                          (is_group ? "" : list_part(target)) +
-                          (service_of(type) == "fd" ? service::part("signalling", "\x02" + date_and_ids(7)) : "")));
+                multipart(
+                    typed_part("application/sdp", sdp_of(type)) +
+                    info_part(element("request-type", type) +
+                              element("mcdata-request-uri", is_group ? service::fire_north : target) +
+                              element("mcdata-calling-user-id", "sip:dispatch@example.org") + more_info) +
+                    (is_group ? "" : list_part(target)) +
+                    (service_of(type) == "fd" ? service::part("signalling", "\x02" + date_and_ids(7)) : "")));
         return caller;
     }
     void cancel(End caller) {
@@ -87,11 +92,14 @@ protected:
     // The latest response to the end's latest request of this method; empty if there is none.
     Sent response_to(const End& end, const std::string& method = "INVITE") const {
         const auto found = std::find_if(answers.rbegin(), answers.rend(), [&](const Sent& each) {
-            return each.header("Call-ID") == end.call_id && each.header("CSeq") == fmt::format("{} {}", end.sequence, method);
+            return each.header("Call-ID") == end.call_id &&
+                   each.header("CSeq") == fmt::format("{} {}", end.sequence, method);
         });
         return found != answers.rend() ? *found : Sent{};
     }
-    static int status_in(const Sent& response) { return response.text.empty() ? 0 : std::stoi(response.text.substr(8, 3)); }
+    static int status_in(const Sent& response) {
+        return response.text.empty() ? 0 : std::stoi(response.text.substr(8, 3));
+    }
     // Gives the final response that it acknowledges.
     Sent acknowledge(End& end) {
         Sent response = response_to(end);
@@ -100,19 +108,22 @@ protected:
         receive(head_of("ACK", end, std::to_string(++serial)) + "\r\n");
         return response;
     }
-    int within(End& end, const std::string& method, const std::string& lines = "", const std::string& parts = "") {
+    int within(End& end, const std::string& method, const std::string& lines = "",
+               const std::string& parts = "") {
         ++end.sequence;
         receive(head_of(method, end, std::to_string(++serial)) + lines + multipart(parts));
         return status_in(response_to(end, method));
     }
     int ask_release(End& end, const std::string& octets) {
-        return within(end, "INFO", "Info-Package: g.3gpp.mcdata-com-release\r\n", service::part("signalling", "\x0a" + octets));
+        return within(end, "INFO", "Info-Package: g.3gpp.mcdata-com-release\r\n",
+                      service::part("signalling", "\x0a" + octets));
     }
 
     End accept(const Sent& invitation, const std::string& lines = "", const std::string& tag = "callee") {
         std::string text = invitation.response(200, "Contact: <sip:far@192.0.2.2>\r\n" + lines);
         text.erase(text.find("Content-Length"));
-        End callee{invitation.header("Call-ID"), invitation.header("To"), invitation.header("From"), invitation.body()};
+        End callee{invitation.header("Call-ID"), invitation.header("To"), invitation.header("From"),
+                   invitation.body()};
         if (!contains(callee.from, "tag=")) {
             text.insert(text.find("\r\nCall-ID"), ";tag=" + tag);
             callee.from += ";tag=" + tag;
@@ -137,8 +148,9 @@ protected:
         return found.empty() ? Sent{} : found[0];
     }
     // One-to-one; the caller comes first.
-    std::pair<End, End> establish(const std::string& type = "one-to-one-sds-session",
-                                  const std::string& callee_lines = "Session-Expires: 1800;refresher=uas\r\n") {
+    std::pair<End, End> establish(
+        const std::string& type = "one-to-one-sds-session",
+        const std::string& callee_lines = "Session-Expires: 1800;refresher=uas\r\n") {
         End caller = invite(type);
         const End callee = accept(take_one("INVITE"), callee_lines);
         EXPECT_EQ(status_in(acknowledge(caller)), 200);
@@ -149,7 +161,8 @@ protected:
     // The status is 0 until the verdict.
     std::shared_ptr<service::MediaVerdict> arrive(service::LegId leg, const service::Arrival& arrival) {
         auto verdict = std::make_shared<service::MediaVerdict>(service::MediaVerdict{0});
-        office().media_events().on_arrival(leg, arrival, [verdict](service::MediaVerdict given) { *verdict = given; });
+        office().media_events().on_arrival(leg, arrival,
+                                           [verdict](service::MediaVerdict given) { *verdict = given; });
         run_media();
         return verdict;
     }

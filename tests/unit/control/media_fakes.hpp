@@ -43,7 +43,8 @@ public:
     void drain(LegId leg, std::function<void()> done) override { legs.at(leg).drained = std::move(done); }
     void leave(LegId leg, std::function<void(std::vector<std::string>)> done) override {
         if (done) {
-            later.emplace_back([done, missing = legs.at(leg).has_all ? 0 : 1] { done(std::vector<std::string>(missing)); });
+            later.emplace_back(
+                [done, missing = legs.at(leg).has_all ? 0 : 1] { done(std::vector<std::string>(missing)); });
         }
         EXPECT_EQ(legs.erase(leg), 1);
     }
@@ -58,7 +59,8 @@ public:
             kept.insert(name);
         }
         later.emplace_back([done, name, fails = failing] {
-            done(fails ? std::nullopt : std::optional(std::vector<service::SpooledMessage>{{name, "a/b", 10}}));
+            done(fails ? std::nullopt
+                       : std::optional(std::vector<service::SpooledMessage>{{name, "a/b", 10}}));
         });
     }
     void erase(const std::string& name) override { kept.erase(name); }
@@ -97,7 +99,9 @@ public:
         tunnels[++last];
         return Tunnel{last, {40000, 40001}};
     }
-    void connect(std::uint32_t tunnel, const std::array<Side, 2>& sides) override { tunnels.at(tunnel) = sides; }
+    void connect(std::uint32_t tunnel, const std::array<Side, 2>& sides) override {
+        tunnels.at(tunnel) = sides;
+    }
     void close(std::uint32_t tunnel) override { EXPECT_EQ(tunnels.erase(tunnel), 1); }
 
     std::map<std::uint32_t, std::optional<std::array<Side, 2>>> tunnels;

@@ -9,7 +9,8 @@ namespace {
 using service::Arrival;
 
 const Arrival whole_file{true, 10};
-const std::string emergency_info = element("alert-ind", "false") + element("anyExt", element("emergency-ind", "true"));
+const std::string emergency_info =
+    element("alert-ind", "false") + element("anyExt", element("emergency-ind", "true"));
 
 class Calls : public CallRig {
 protected:
@@ -21,10 +22,11 @@ protected:
         return caller;
     }
     int alert(const std::string& value) {
-        return ask(text_of("MESSAGE", 1000,
-                           service::accept_contact_lines("+g.3gpp.mcdata", codec::icsi::mcdata) +
-                               "P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mcdata\r\n",
-                           info_part(element("mcdata-request-uri", service::fire_north) + element("alert-ind", value))));
+        return ask(text_of(
+            "MESSAGE", 1000,
+            service::accept_contact_lines("+g.3gpp.mcdata", codec::icsi::mcdata) +
+                "P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mcdata\r\n",
+            info_part(element("mcdata-request-uri", service::fire_north) + element("alert-ind", value))));
     }
 };
 
@@ -211,8 +213,7 @@ TEST_F(Calls, AFileThatCannotBeStoredIsRefused) {
     End caller = invite("one-to-one-fd", alice);
     acknowledge(caller);
     EXPECT_EQ(arrive(media.leg_in(caller.our_sdp), whole_file)->status, 413);
-    pass(4000);
-    EXPECT_FALSE(contains(take_one("BYE").header("Reason"), "cause=200"));
+    EXPECT_TRUE(contains(take_one("BYE").header("Reason"), "cause=480"));
     expect_nothing_left();
 }
 
@@ -285,10 +286,13 @@ TEST_F(Calls, ALogOffEndsTheLegAndATunnelMayMove) {
     End caller = invite("one-to-one-ipconn", bob);
     accept(take_one("INVITE"));
     acknowledge(caller);
-    EXPECT_EQ(within(caller, "UPDATE", "", typed_part("application/sdp", sdp_of("ipconn", "192.0.2.77"))), 200);
-    EXPECT_EQ(within(caller, "UPDATE", "", typed_part("application/sdp", sdp_of("ipconn", "127.0.0.1"))), 488);
+    EXPECT_EQ(within(caller, "UPDATE", "", typed_part("application/sdp", sdp_of("ipconn", "192.0.2.77"))),
+              200);
+    EXPECT_EQ(within(caller, "UPDATE", "", typed_part("application/sdp", sdp_of("ipconn", "127.0.0.1"))),
+              488);
     const auto sides = tunnels.tunnels.at(1).value();
-    EXPECT_EQ(sides[0].receives_at.to_string() + ' ' + sides[1].sends_from.to_string(), "192.0.2.77:4754 192.0.2.10:4754");
+    EXPECT_EQ(sides[0].receives_at.to_string() + ' ' + sides[1].sends_from.to_string(),
+              "192.0.2.77:4754 192.0.2.10:4754");
     log_off(2000);
     EXPECT_EQ(take_all("BYE").size(), 2);
     expect_nothing_left();
@@ -306,7 +310,9 @@ protected:
         static constexpr std::array statuses{180, 200, 200, 200, 200, 200, 480, 481, 486, 491};
         const Sent request = any_of(sent);
         const int status = any_of(statuses);
-        std::erase_if(sent, [&](const Sent& each) { return each.text.starts_with("ACK") || (status != 180 && each.text == request.text); });
+        std::erase_if(sent, [&](const Sent& each) {
+            return each.text.starts_with("ACK") || (status != 180 && each.text == request.text);
+        });
         if (status == 200 && request.text.starts_with("INVITE")) {
             ends_.push_back(accept(request));
         } else if (!request.text.starts_with("ACK")) {
@@ -316,7 +322,8 @@ protected:
 
     void act_in_a_dialog(End& end) {
         static const Lines releases{"\x01", "\x02", "\x03\xc1", "\x03\xc2", "\x04"};
-        static const Lines changes{"", info_part(emergency_info), info_part(element("anyExt", element("emergency-ind", "false"))),
+        static const Lines changes{"", info_part(emergency_info),
+                                   info_part(element("anyExt", element("emergency-ind", "false"))),
                                    typed_part("application/sdp", sdp_of("ipconn", "192.0.2.77"))};
         const unsigned choice = random_() % 8;
         if (choice < 4 && status_in(response_to(end)) >= 200) {
@@ -350,7 +357,8 @@ protected:
         ends_.erase(ends_.begin(), ends_.end() - std::min<std::ptrdiff_t>(std::ssize(ends_), 6));
         if (choice < 4) {
             psi = random_() % 3 == 0 ? "sip:t@x" : "sip:o@x";
-            ends_.push_back(invite(any_of(types), any_of(users), "", random_() % 4 == 0 ? emergency_info : ""));
+            ends_.push_back(
+                invite(any_of(types), any_of(users), "", random_() % 4 == 0 ? emergency_info : ""));
             asked_.emplace_back(ends_.back(), "INVITE");
         } else if (choice < 26 && !sent.empty()) {
             answer_a_request();
@@ -379,8 +387,7 @@ protected:
 
 TEST_P(RandomCalls, EndWithEverythingAnsweredAndNothingLeft) {
     if (GetParam() % 3 == 0) {
-        remotes.push_back({directory::RemoteFunction::Role::controlling, "sip:c@far", 0, {}, {}});
-        remotes.back().users.add("*");
+        remotes = {{.psi = "sip:far@x", .groups = {}, .users = {{}, {}, true}}};
     }
     settings.sessions.release_after = GetParam() % 2 * 30'000;
     settings.sessions.max = 24;
