@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <bit>
+
+#include "mcdatad/control/site_rules.hpp"
 #include "mcdatad/service/subservice.hpp"
 
 namespace mcdatad::control {
@@ -10,6 +13,15 @@ namespace {
 std::string_view location_in(const service::Content& content) {
     const sip::Part* part = content.part(codec::media_type::location);
     return part != nullptr && part->content.size() <= Alarms::max_location_bytes ? part->content : "";
+}
+
+// The scope and the user of the alert that a request would cancel.
+std::pair<std::string, std::string> alert_named(const service::Claimant& claimant,
+                                                const service::Content& content) {
+    const std::string whose =
+        content.info.originated_by.empty() ? claimant.user : sip::uri_key(content.info.originated_by);
+    // Between two users, the other's alert was addressed to the claimant.
+    return {claimant.in_group || whose == claimant.user ? claimant.scope : claimant.user, whose};
 }
 
 }  // namespace
@@ -26,7 +38,9 @@ Alarms::Effect Alarms::apply(const service::Claimant& claimant, const service::C
     };
     cancels(asked.emergency, effect.state.emergency);
     cancels(asked.imminent_peril, effect.state.imminent_peril);
-    cancels(asked.alert, asked.emergency == false || content.message->method == "MESSAGE");
+    const auto [alert_scope, alerter] = alert_named(claimant, content);
+    cancels(asked.alert, asked.emergency == false || content.message->method == "MESSAGE" ||
+                             (!asked.emergency && emergencies_.has(alert_scope, Kind::alert, alerter)));
 
     change_state(claimant, asked, effect);
     effect.state = state_of(claimant);
@@ -53,6 +67,13 @@ void Alarms::change_state(const service::Claimant& claimant, service::Indication
         return;
     }
     if (!asked.emergency && !asked.imminent_peril) {
+        return;
+    }
+    // The group's emergency goes on while another member's does.
+    if (asked.emergency == false && claimant.in_group && !claimant.rights.cancel_for_others &&
+        emergencies_.in(claimant.scope, Kind::emergency).size() > 1) {
+        emergencies_.end(claimant.scope, Kind::emergency, claimant.user);
+        effect.correction.emergency = true;
         return;
     }
     effect.is_change = true;
@@ -88,10 +109,7 @@ void Alarms::change_alert(const service::Claimant& claimant, const service::Cont
         context_.counters.add(Counter::alerts_raised);
         return begin(claimant, Kind::alert, location_in(content));
     }
-    const std::string whose =
-        content.info.originated_by.empty() ? claimant.user : sip::uri_key(content.info.originated_by);
-    // Between two users, the other's alert was addressed to the claimant.
-    const std::string& scope = claimant.in_group || whose == claimant.user ? claimant.scope : claimant.user;
+    const auto [scope, whose] = alert_named(claimant, content);
     context_.counters.add(Counter::alerts_cancelled, emergencies_.end(scope, Kind::alert, whose) ? 1 : 0);
 }
 
@@ -115,7 +133,8 @@ Alarms::Notice Alarms::notice_of(const service::Claimant& claimant, const servic
     effect.told.write_into(notice.info);
     if (effect.told.alert == true) {
         notice.info.organisation = context_.directory.profile_in_force(claimant.user).organisation;
-    } else if (effect.told.alert && content.info.originated_by.size() <= limits::uri_bytes) {
+    } else if (effect.told.alert && effect.told.cancels() &&
+               content.info.originated_by.size() <= limits::uri_bytes) {
         notice.info.originated_by = content.info.originated_by;
     }
     return notice;
@@ -139,6 +158,15 @@ std::vector<std::string> Alarms::members_of(const std::string& group_key) const 
 void Alarms::tell_group(const service::Claimant& claimant, const Notice& notice,
                         const std::function<bool(std::string_view)>& knows) {
     std::vector<std::string> users = members_of(claimant.scope);
+    // One who is no longer affiliated may yet be sent what this cancels.
+    if (service::Indications::of(notice.info).cancels()) {
+        std::ranges::copy_if(
+            redelivery_.users_with_urgent_copies(), std::back_inserter(users), [&](const std::string& user) {
+                return standing_in(context_.directory, user, claimant.scope) == Standing::member;
+            });
+        std::ranges::sort(users);
+        users.erase(std::unique(users.begin(), users.end()), users.end());
+    }
     std::erase_if(users,
                   [&](const std::string& user) { return user == claimant.user || (knows && knows(user)); });
     tell(notice, users);
@@ -171,7 +199,9 @@ std::string Alarms::text_of(const Notice& notice, service::Role sender, sip::Tem
 // Our terminating function speaks to clients, and our controlling function to other nodes.
 void Alarms::tell(const Notice& notice, std::span<const std::string> user_keys) {
     using service::Role;
-    const std::string group_key = sip::uri_key(notice.info.calling_group_id);
+    // A receipt goes to all the user's clients, since the one that asked may not be affiliated yet.
+    const std::string group_key =
+        notice.info.alert_ind_rcvd.empty() ? sip::uri_key(notice.info.calling_group_id) : "";
     service::MessageIds ids;
     const HashKey random = SipHash::of_text({}, unique_token());
     std::memcpy(ids.message.data(), random.data(), ids.message.size());
@@ -218,8 +248,12 @@ void Alarms::watch(const std::string& group_key) {
     if (is_quiet(Kind::alert) && is_quiet(Kind::emergency) && is_quiet(Kind::imminent_peril)) {
         briefed_.erase(group_key);
     } else if (!briefed_.contains(group_key)) {
-        const std::vector<std::string> members = members_of(group_key);
-        briefed_[group_key].insert(members.begin(), members.end());
+        auto& briefed = briefed_[group_key];
+        for (const std::string& member : members_of(group_key)) {
+            const directory::Membership* membership =
+                service::Claimant(context_.node, member, group_key, true).membership;
+            briefed[member] = membership != nullptr ? std::popcount(membership->affiliated_clients) : 0;
+        }
     }
 }
 
@@ -231,9 +265,8 @@ void Alarms::on_user(const std::string& user_key) {
         if (group == briefed_.end()) {
             continue;
         }
-        if (membership.affiliated_clients == 0) {
-            group->second.erase(user_key);
-        } else if (group->second.insert(user_key).second) {
+        const int clients = std::popcount(membership.affiliated_clients);
+        if (clients > std::exchange(group->second[user_key], clients)) {
             brief(group->first, user_key);
         }
     }

@@ -16,15 +16,16 @@ service::EmergencyState Emergencies::state_of(const service::Claimant& claimant)
     if (records_.empty()) {
         return {};
     }
-    const bool is_claimants =
-        records_.contains(emergency_key(claimant.scope, Kind::emergency, claimant.user));
+    const bool is_claimants = has(claimant.scope, Kind::emergency, claimant.user);
     if (!claimant.in_group) {
-        return {
-            is_claimants || records_.contains(emergency_key(claimant.user, Kind::emergency, claimant.scope)),
-            false, is_claimants};
+        return {is_claimants || has(claimant.user, Kind::emergency, claimant.scope), false, is_claimants};
     }
     return {!in(claimant.scope, Kind::emergency).empty(), !in(claimant.scope, Kind::imminent_peril).empty(),
             is_claimants};
+}
+
+bool Emergencies::has(const std::string& scope, Kind kind, const std::string& user) const {
+    return records_.contains(emergency_key(scope, kind, user));
 }
 
 std::vector<const EmergencyRecord*> Emergencies::in(const std::string& scope, Kind kind) const {

@@ -47,7 +47,7 @@ Envelope envelope_of(const service::Node& node, Role entry, const service::Conte
     } else if (!content.asserted_identities.empty()) {
         envelope.asserted = content.asserted_identities[0];
     }
-    envelope.lines += entry == Role::terminating
+    envelope.lines += !plan.controls
                           ? copied_lines(*content.message, sip::Field::accept_contact, "Accept-Contact") +
                                 copied_lines(*content.message, sip::Field::reject_contact, "Reject-Contact")
                           : service::accept_contact_lines(traits.feature_tag, traits.icsi);

@@ -43,10 +43,6 @@ void Parcels::let_go(const std::string& key) {
 
 void Parcels::claim(const std::string& key, const Identity& user) {
     ClaimRecord claim{key, user, context_.now.wall};
-    if (!has_room(user.key)) {
-        return log_.given_up({parcels_.at(key).record.envelope.ids}, user.text,
-                             "sessions.stored or sessions.stored_per_user is reached");
-    }
     journal_.put(store::Table::claims, claim_key(claim), encode(claim));
     context_.counters.add(Counter::parcels_stored);
     // The user may have logged on since the invitation failed.
@@ -72,12 +68,15 @@ void Parcels::settle(const ClaimRecord& claim, std::string_view cause) {
     let_go(claim.parcel);
 }
 
+// An offer that is under way runs its course, but is not repeated.
 void Parcels::withdraw(const std::string& key) {
+    parcels_.at(key).is_withdrawn = true;
+    journal_.erase(store::Table::parcels, key);
     for (auto& [user, addressee] : addressees_) {
-        const auto found = std::ranges::find(addressee.claims, key, &ClaimRecord::parcel);
-        if (found != addressee.claims.end() && !(addressee.is_offered && found == addressee.claims.begin())) {
-            settle(*found, "released by an authorised user");
-            addressee.claims.erase(found);
+        if (const auto found = std::ranges::find(addressee.claims, key, &ClaimRecord::parcel);
+            found != addressee.claims.end()) {
+            journal_.erase(store::Table::claims, claim_key(*found));
+            agenda_.set(user, context_.now.steady);
         }
     }
 }
@@ -142,6 +141,9 @@ void Parcels::attend(const std::string& user_key) {
 
 std::string_view Parcels::reason_to_give_up(const ClaimRecord& claim) const {
     const Envelope& envelope = parcels_.at(claim.parcel).record.envelope;
+    if (parcels_.at(claim.parcel).is_withdrawn) {
+        return "it has been released";
+    }
     if (claim.since + context_.settings.hold.max_age <= context_.now.wall) {
         return "older than hold.max_age";
     }
@@ -159,6 +161,8 @@ void Parcels::on_change(const store::Change& change) {
         parcels_.emplace(change.key, Parcel{decode<ParcelRecord>(*change.value), 1});
     } else if (auto claim = decode<ClaimRecord>(*change.value); parcels_.contains(claim.parcel)) {
         place(std::move(claim), context_.now.steady);
+    } else {
+        journal_.erase(change.table, change.key);
     }
 }
 

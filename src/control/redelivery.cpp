@@ -153,6 +153,16 @@ void Redelivery::post(const sip::Template& notice, const service::MessageIds& id
     }
 }
 
+std::vector<std::string> Redelivery::users_with_urgent_copies() const {
+    std::vector<std::string> keys;
+    for (const auto& [key, recipient] : recipients_) {
+        if (std::ranges::any_of(recipient.copies, is_urgent_copy)) {
+            keys.push_back(key);
+        }
+    }
+    return keys;
+}
+
 void Redelivery::send_once(const Errand& errand, const Identity& user, const std::string& address,
                            Fault refusal) {
     const auto conclude = [this, subject = LossLog::Subject{errand.facts.ids, true, true, true},

@@ -20,6 +20,10 @@ bool is_success(std::uint16_t status) {
 
 }  // namespace
 
+service::Claimant Sessions::caller_of(const Session& session) const {
+    return {context_.node, session.envelope.sender.key, session.scope, session.in_group()};
+}
+
 service::Claimant Sessions::claimant_of(const Party& party) const {
     const Session& session = *party.session;
     return {context_.node, party.user.key,
@@ -61,9 +65,19 @@ void Sessions::on_request(LegId leg, const Incoming& incoming, Respond respond) 
         return respond({forbidden(Warning::cannot_decrypt)});
     }
     // 6.3.7.1.19 step 1
-    if (sdp != nullptr &&
-        (sdp->content.size() > sip::Sdp::max_size || (session.anchors && !take_offer(party, sdp->content)))) {
+    const auto stream =
+        sdp != nullptr && session.anchors ? offered_stream(party, sdp->content) : std::nullopt;
+    if (sdp != nullptr && (session.anchors ? !stream : sdp->content.size() > sip::Sdp::max_size)) {
         return respond({{488}});
+    }
+    if (stream && session.tunnel) {
+        respond = [this, leg, moved = *stream, respond = std::move(respond)](const Reply& reply) {
+            if (Party* mover = party_at(leg); mover != nullptr && reply.answer.status == 200) {
+                mover->stream = moved;
+                connect_media(*mover);
+            }
+            respond(reply);
+        };
     }
     const auto others = session.anchors ? std::vector<Party*>() : joined_others(party);
     const bool moves =
@@ -96,11 +110,6 @@ void Sessions::change_emergency(Party& party, const service::Content& content, R
     if (!effect.is_change) {
         return respond(success(party, {}));
     }
-    session.is_urgent = effect.state.emergency || effect.state.imminent_peril;
-    if (session.release.asked_by == 0) {
-        session.release.phase = Phase::running;
-        start_time_limit(session);
-    }
     respond({{100}});
     const Respond when_stored = [this, respond = std::move(respond)](const Reply& reply) {
         with_.journal.when_stored([respond, reply](bool) { respond(reply); });
@@ -118,11 +127,8 @@ void Sessions::change_emergency(Party& party, const service::Content& content, R
 // Members in the session hear by re-INVITE, and by MESSAGE if that fails or they are not in it.
 void Sessions::tell_group(const service::Claimant& claimant, const std::vector<Party*>& others,
                           const Alarms::Notice& notice, service::EmergencyState state) {
-    const Indications told = Indications::of(notice.info);
-    const bool cancels =
-        told.emergency == false || told.imminent_peril == false || (told.alert == false && !told.emergency);
-    const auto cancellation =
-        std::make_shared<const std::string>(cancels ? codec::mcdata_info_text(notice.info) : "");
+    const auto cancellation = std::make_shared<const std::string>(
+        Indications::of(notice.info).cancels() ? codec::mcdata_info_text(notice.info) : "");
     std::set<std::string, std::less<>> reached;
     for (const Party* other : others) {
         Dialogs::Request request = change_request(*other, notice, state);
@@ -174,7 +180,7 @@ void Sessions::relay_change(Party& party, const service::Content& content, const
                              other_parts(content), Indications::of(content.info).any(), false};
     if (content.info_part != nullptr) {
         codec::McdataInfo info = content.info;
-        info.calling_user_id = party.public_key.empty() ? info.calling_user_id : party.user.text;
+        info.calling_user_id = party.is_client() ? party.user.text : info.calling_user_id;
         request.parts.insert(request.parts.begin(), BodyPart::of(info));
     }
     if (content.message->method == "INVITE") {

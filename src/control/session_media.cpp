@@ -33,6 +33,14 @@ std::optional<Signal> signal_in(std::string_view bytes) {
                                       message.disposition_request != 0});
 }
 
+// A client may send the INVITE's FD SIGNALLING PAYLOAD again with the file.
+bool is_of_file(std::string_view bytes, const service::MessageIds& ids) {
+    codec::FdMessage message;
+    return codec::type_of(bytes) == codec::MessageType::fd_signalling_payload &&
+           !codec::is_protected(bytes) && !codec::decode_fd_message(bytes, message) &&
+           ids == service::MessageIds{message.conversation_id, message.message_id};
+}
+
 }  // namespace
 
 // Gives our SDP for the party.
@@ -96,25 +104,23 @@ bool Sessions::take_answer(Party& party, std::string_view sdp) {
 }
 
 // A tunnel's end may move. An MSRP session stays as it is.
-bool Sessions::take_offer(Party& party, std::string_view sdp) {
+std::optional<service::Stream> Sessions::offered_stream(const Party& party, std::string_view sdp) const {
     const Session& session = *party.session;
     const bool is_caller = party.leg == session.caller;
     sip::Sdp offer;
     if (sip::parse_sdp(sdp, offer) || offer.media.size() != (is_caller ? session.offer.media.size() : 1)) {
-        return false;
+        return std::nullopt;
     }
     if (!session.tunnel) {
         const sip::SdpMedia& medium = offer.media.at(is_caller ? session.medium : 0);
-        return medium.port != 0 && medium.attribute("path") == party.stream.path;
+        return medium.port != 0 && medium.attribute("path") == party.stream.path ? std::optional(party.stream)
+                                                                                 : std::nullopt;
     }
     const auto stream = usable_stream(context_.node, offer, session.envelope.service, SdpRole::offer);
-    if (!stream || !stream->at || stream->index != party.stream.index ||
-        stream->at->address.is_v4() != party.own.at.address.is_v4()) {
-        return false;
-    }
-    party.stream = *stream;
-    connect_media(party);
-    return true;
+    return stream && stream->at && stream->index == party.stream.index &&
+                   stream->at->address.is_v4() == party.own.at.address.is_v4()
+               ? stream
+               : std::nullopt;
 }
 
 void Sessions::connect_media(Party& party) {
@@ -153,7 +159,7 @@ bool Sessions::may_send(const Party& party, std::uint64_t size) const {
 std::uint64_t Sessions::size_limit(const Party& party) const {
     const Session& session = *party.session;
     if (session.is_fd() || !session.controls()) {
-        return session.is_fd() ? session.bytes_left : UINT64_MAX;
+        return session.is_fd() ? session.demand.bytes : UINT64_MAX;
     }
     const directory::Group* group = context_.directory.group(session.envelope.group.key);
     return group != nullptr ? group->max_data_size_sds : context_.directory.service().max_data_size_sds;
@@ -170,11 +176,11 @@ service::MediaVerdict Sessions::judge(Party& party, const service::Arrival& arri
         return {415};
     }
     if (session.is_fd()) {
-        if (arrival.payload_size > session.bytes_left) {
+        if ((arrival.is_file && arrival.payload_size != session.demand.bytes) ||
+            (!arrival.signalling.empty() && !is_of_file(arrival.signalling, session.envelope.ids))) {
             return forbidden;
         }
-        session.bytes_left -= arrival.payload_size;
-        session.is_complete = arrival.is_file && session.bytes_left == 0;
+        session.is_complete = arrival.is_file;
         return {};
     }
 
@@ -269,7 +275,10 @@ void Sessions::on_failure(LegId leg, service::MediaFailure failure) {
     const std::string reason =
         has_finished ? reason_line(200, "transmission succeeded") : reason_line(480, "transmission failed");
     note_farewell(*party, reason);
-    remove(*party, failure == MediaFailure::out_of_reach ? Fate::interrupted : Fate::declined, cause, reason);
+    // Another node refuses only what it has no room for.
+    const bool may_pass =
+        failure == MediaFailure::out_of_reach || (failure == MediaFailure::refused && !party->is_client());
+    remove(*party, may_pass ? Fate::interrupted : Fate::declined, cause, reason);
     settle(session);
 }
 

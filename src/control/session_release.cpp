@@ -106,14 +106,11 @@ bool Sessions::on_release_message(Party& party, const codec::CommunicationReleas
     return true;
 }
 
-// An emergency is never cut short by a clock.
 void Sessions::start_time_limit(Session& session) {
-    if (!session.controls() || session.is_urgent) {
-        return deadlines_.cancel(&session);
+    if (!session.controls()) {
+        return;
     }
-    const directory::Membership* membership =
-        service::Claimant(context_.node, session.envelope.sender.key, session.scope, session.in_group())
-            .membership;
+    const directory::Membership* membership = caller_of(session).membership;
     const std::uint32_t seconds =
         !session.in_group()
             ? context_.directory.profile_in_force(session.envelope.sender.key).max_seconds_one_to_one
@@ -131,9 +128,14 @@ void Sessions::start_time_limit(Session& session) {
 void Sessions::on_deadline(Session& session) {
     if (session.is_complete && session.release.asked_by == 0) {
         // Only the sender's time is limited, and the sender has finished.
-        if (Party* caller = party_at(session.caller)) {
+        if (Party* caller = party_at(session.caller); caller != nullptr && session.calls_outstanding == 0) {
             dismiss(*caller, {});
         }
+    } else if (const auto state = with_.alarms.state_of(caller_of(session));
+               session.release.asked_by == 0 && (state.emergency || state.imminent_peril)) {
+        // An emergency is never cut short by a clock.
+        session.release.phase = Phase::running;
+        start_time_limit(session);
     } else if (session.release.phase == Phase::running && context_.settings.sessions.release_notice &&
                !session.tunnel) {
         give_notice(session, Phase::warned, {ReleaseKind::intent});
@@ -176,14 +178,10 @@ void Sessions::decide_extension(Session& session, bool grants) {
 void Sessions::release(Session& session) {
     const bool by_user = session.release.asked_by != 0;
     context_.counters.add(Counter::sessions_released);
-    session.is_withdrawn = true;
-    session.owed.clear();
-    if (!session.parcel.empty()) {
-        parcels_.withdraw(session.parcel);
-    }
+    withdraw(session);
     deadlines_.cancel(&session);
     session.release.phase = Phase::running;
-    end(session, Fate::declined, 487, by_user ? "released by an authorised user" : "time limit reached");
+    end(session, Fate::declined, released, by_user ? "released by an authorised user" : "time limit reached");
 }
 
 }  // namespace mcdatad::control

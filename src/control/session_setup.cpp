@@ -48,8 +48,9 @@ std::optional<Reply> Sessions::admit(Role role, service::Content& content, Admis
     }
     admission.invitees = invitees_of(context_.directory, content, plan.invitations);
     const auto asked = service::Indications::of(content.info);
-    admission.demand = {admission.envelope.sender.key, admission.invitees.size() + 1,
-                        plan.stream.file_size.value_or(0),
+    // A terminating function has a session for each member that a caller reaches.
+    admission.demand = {role == Role::terminating ? "" : admission.envelope.sender.key,
+                        admission.invitees.size() + 1, plan.stream.file_size.value_or(0),
                         (asked.emergency == true || asked.imminent_peril == true) &&
                             (plan.controls || service::deserves_urgency(context_.node, content, role))};
     return std::nullopt;
@@ -59,7 +60,7 @@ bool Sessions::has_room(const Demand& demand) const {
     const SessionSettings& limits = context_.settings.sessions;
     // An emergency may go beyond each bound by as much again.
     const std::size_t share = demand.is_urgent ? 2 : 1;
-    const auto used = usage_.find(demand.caller);
+    const auto used = demand.caller.empty() ? usage_.end() : usage_.find(demand.caller);
     return sessions_.size() < share * limits.max &&
            dialogs_.size() + demand.legs <= share * limits.max_legs &&
            (used == usage_.end() || (used->second.sessions < share * limits.per_user &&
@@ -88,7 +89,7 @@ void Sessions::start(LegId caller, Role role, service::Content& content, Admissi
     }
     dialogs_.reply(caller, {{100}});
 
-    Session& session = add_session(role, std::move(admission.envelope), admission.demand.legs);
+    Session& session = add_session(role, std::move(admission.envelope), admission.demand);
     session.caller = caller;
     session.scope = session.in_group() ? session.envelope.group.key : sip::uri_key(content.info.request_uri);
     session.is_urgent = admission.demand.is_urgent;
@@ -97,7 +98,6 @@ void Sessions::start(LegId caller, Role role, service::Content& content, Admissi
     session.medium = plan.stream.index;
     session.is_tls = plan.stream.is_tls;
     session.tunnel = tunnel;
-    session.bytes_left = plan.stream.file_size.value_or(0);
     session.wants_report = session.is_fd();
     if (session.uses_msrp()) {
         with_.msrp->open(session.id, {session.is_one_way(), session.is_fd()});
@@ -136,12 +136,13 @@ void Sessions::start(LegId caller, Role role, service::Content& content, Admissi
 // 10.2.5.4.4 NOTE 4
 bool Sessions::offer_parcel(const std::string& key, const ParcelRecord& parcel, const Identity& user) {
     const std::vector<Invitee> invitees = invitees_of(context_.directory, parcel.envelope, user);
+    const Demand demand{{}, invitees.size()};
     sip::Sdp offer;
-    if (is_draining_ || invitees.empty() || !has_room({parcel.envelope.sender.key, invitees.size()}) ||
-        sip::parse_sdp(parcel.sdp, offer) || offer.media.empty() || !with_.msrp->port(parcel.is_tls)) {
+    if (is_draining_ || invitees.empty() || !has_room(demand) || sip::parse_sdp(parcel.sdp, offer) ||
+        offer.media.empty() || !with_.msrp->port(parcel.is_tls)) {
         return false;
     }
-    Session& session = add_session(Role::terminating, parcel.envelope, invitees.size());
+    Session& session = add_session(Role::terminating, parcel.envelope, demand);
     session.is_redelivery = session.is_answered = session.anchors = session.is_complete = true;
     session.offer = std::move(offer);
     session.is_tls = parcel.is_tls;
@@ -161,13 +162,13 @@ bool Sessions::offer_parcel(const std::string& key, const ParcelRecord& parcel, 
     return true;
 }
 
-Session& Sessions::add_session(Role entry, Envelope envelope, std::size_t legs) {
-    Usage& usage = usage_[envelope.sender.key];
+Session& Sessions::add_session(Role entry, Envelope envelope, const Demand& demand) {
+    Usage& usage = usage_[demand.caller];
     ++usage.sessions;
-    usage.legs += legs;
+    usage.legs += demand.legs;
     const RoomId id = ++last_id_;
     Session& session = sessions_.emplace(id, Session{id, entry, std::move(envelope)}).first->second;
-    session.weight = legs;
+    session.demand = demand;
     context_.counters.add(Counter::sessions_started);
     context_.counters.set(Counter::sessions, sessions_.size());
     return session;
@@ -246,6 +247,7 @@ void Sessions::on_answered(LegId leg, const sip::Message& response) {
         return settle(session);
     }
     party.state = Party::State::joined;
+    ++session.joined;
     context_.counters.add(Counter::legs_joined);
     connect_media(party);
 
@@ -295,9 +297,6 @@ Session::Acceptance Sessions::acceptance_in(const Session& session, const sip::M
 
 void Sessions::note_failure(Party& party, Reply failure) {
     Session& session = *party.session;
-    if (session.briefs_absentees) {
-        with_.alarms.brief(session.scope, party.user.key);
-    }
     if (!session.is_answered) {
         const bool agrees = !session.failure || session.failure->answer == failure.answer;
         session.failure = agrees ? std::move(failure) : Reply{{480}};

@@ -2,6 +2,11 @@
 
 // Who has had a one-way session's message, and storing it for those who may still.
 namespace mcdatad::control {
+namespace {
+
+constexpr std::string_view no_room_to_store = "; sessions.stored or sessions.stored_per_user is reached";
+
+}  // namespace
 
 void Sessions::account(Session& session, const Identity& user, Fate fate, std::string cause) {
     Session::Recipient& recipient = session.recipients.at(user.key);
@@ -18,7 +23,7 @@ void Sessions::account(Session& session, const Identity& user, Fate fate, std::s
         if (parcels_.has_room(user.key)) {
             session.owed.push_back(user.key);
         } else {
-            recipient.cause += "; sessions.stored or sessions.stored_per_user is reached";
+            recipient.cause += no_room_to_store;
         }
     }
 }
@@ -26,8 +31,7 @@ void Sessions::account(Session& session, const Identity& user, Fate fate, std::s
 // `done` hears whether the message and its claims are on disk.
 void Sessions::store(Session& session, std::function<void(bool)> done) {
     if (!session.parcel.empty()) {
-        claim_for_owed(session);
-        return with_.journal.when_stored(std::move(done));
+        return claim_for_owed(session) ? with_.journal.when_stored(std::move(done)) : done(false);
     }
     session.is_storing = true;
     using Messages = std::optional<std::vector<service::SpooledMessage>>;
@@ -53,23 +57,40 @@ void Sessions::store(Session& session, std::function<void(bool)> done) {
                                                   context_.sip().addresses.front().address, 0, 0);
             session.parcel = parcels_.add(
                 {std::move(envelope), sdp, session.is_tls, session.wants_report, std::move(*kept)});
-            claim_for_owed(session);
-            with_.journal.when_stored(done);
+            claim_for_owed(session) ? with_.journal.when_stored(done) : done(false);
         }));
 }
 
-void Sessions::claim_for_owed(Session& session) {
+// False if there was room for none.
+bool Sessions::claim_for_owed(Session& session) {
+    bool any = false;
     for (const std::string& user : std::exchange(session.owed, {})) {
         Session::Recipient& recipient = session.recipients.at(user);
-        recipient.is_stored_for = true;
-        with_.log.missed({session.envelope.ids}, recipient.user.text, recipient.cause + "; it is stored");
-        parcels_.claim(session.parcel, recipient.user);
+        recipient.is_stored_for = parcels_.has_room(user);
+        if (recipient.is_stored_for) {
+            with_.log.missed({session.envelope.ids}, recipient.user.text, recipient.cause + "; it is stored");
+            parcels_.claim(session.parcel, recipient.user);
+            any = true;
+        } else {
+            recipient.cause += no_room_to_store;
+        }
+    }
+    return any;
+}
+
+void Sessions::withdraw(Session& session) {
+    session.is_withdrawn = true;
+    session.owed.clear();
+    if (!session.parcel.empty()) {
+        parcels_.withdraw(session.parcel);
     }
 }
 
 void Sessions::log_losses(const Session& session) {
+    // An SDS with an empty payload is never complete.
+    const bool has_content = session.is_complete || (session.messages != 0 && !session.is_fd());
     for (const auto& [key, recipient] : session.recipients) {
-        if (session.is_complete && !session.is_redelivery && recipient.fate != Fate::served &&
+        if (has_content && !session.is_redelivery && recipient.fate != Fate::served &&
             !recipient.is_stored_for) {
             with_.log.lost({session.envelope.ids}, recipient.user.text, recipient.cause);
         }

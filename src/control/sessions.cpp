@@ -4,6 +4,14 @@
 
 // How parties leave, and how a session ends.
 namespace mcdatad::control {
+namespace {
+
+bool has_cause(std::string reason_lines, std::uint16_t cause) {
+    std::erase(reason_lines, ' ');
+    return reason_lines.find(";cause=" + std::to_string(cause)) != std::string::npos;
+}
+
+}  // namespace
 
 Sessions::Sessions(Context& context, Surroundings surroundings)
     : context_(context),
@@ -49,7 +57,12 @@ void Sessions::on_ended(LegId leg, const Dialogs::Ending& ending) {
     Session& session = *party->session;
     if (ending.cause == Cause::refused) {
         note_failure(*party, relayed_failure(ending.status, ending.message));
-        remove(*party, sip::may_succeed_later(ending.status) ? Fate::out_of_reach : Fate::declined,
+        // Another node may be full, or may not have the user logged on. It would have stored a file for one
+        // whom it knows.
+        const bool is_temporary =
+            !party->is_client() && (ending.status == 500 || (ending.status == 404 && !session.is_fd()));
+        remove(*party,
+               is_temporary || sip::may_succeed_later(ending.status) ? Fate::out_of_reach : Fate::declined,
                LossLog::cause_of(ending.status, ending.message != nullptr
                                                     ? ending.message->headers.first(sip::Field::warning)
                                                     : ""));
@@ -60,10 +73,14 @@ void Sessions::on_ended(LegId leg, const Dialogs::Ending& ending) {
         const std::string reason =
             ending.message != nullptr ? copied_lines(*ending.message, sip::Field::reason, "Reason") : "";
         note_farewell(*party, reason);
+        if (leg == session.caller && session.entry == service::Role::terminating &&
+            has_cause(reason, released)) {
+            withdraw(session);
+            session.is_complete = false;
+            session.messages = 0;
+        }
         // A client or function that has lost the media says so, and has not declined.
-        const bool has_failed = reason.find("cause=480") != std::string::npos ||
-                                reason.find("cause=408") != std::string::npos ||
-                                reason.find("cause=503") != std::string::npos;
+        const bool has_failed = has_cause(reason, 480) || has_cause(reason, 408) || has_cause(reason, 503);
         remove(*party, has_failed ? Fate::interrupted : Fate::declined, "it has left the session");
     }
     settle(session);
@@ -83,6 +100,11 @@ void Sessions::remove(Party& party, Fate fate, std::string cause, std::string fa
     dialogs_.end(leg, std::move(farewell));
     if (session.uses_msrp()) {
         leave_media(party, fate, std::move(cause));
+    }
+    if (leg != session.caller && party.state != Party::State::invited) {
+        --session.joined;
+    } else if (leg != session.caller && session.briefs_absentees && fate != Fate::served) {
+        with_.alarms.brief(session.scope, party.user.key);
     }
     session.caller = leg == session.caller ? 0 : session.caller;
     session.invitees.erase(leg);
@@ -142,31 +164,26 @@ void Sessions::dismiss_all(Session& session) {
 }
 
 // 13.2.2.2. Those who are still being invited count, but cannot carry a session alone.
-bool Sessions::has_too_few(const Session& session) const {
-    if (session.caller != 0) {
-        return session.invitees.empty();
-    }
-    return !session.controls() || session.invitees.size() < 2 ||
-           std::ranges::all_of(session.invitees,
-                               [this](LegId leg) { return parties_.at(leg).state == Party::State::invited; });
+bool Sessions::has_too_few(const Session& session) {
+    return session.caller != 0 ? session.invitees.empty()
+                               : !session.controls() || session.invitees.size() < 2 || session.joined == 0;
 }
 
 void Sessions::settle_one_way(Session& session) {
     if (session.is_complete && !session.owed.empty() && !session.is_storing) {
         store(session, [](bool) {});
     }
-    if (session.caller != 0 && session.invitees.empty()) {
+    if (session.caller != 0 && session.invitees.empty() && session.calls_outstanding == 0) {
         if (session.is_complete) {
             // The sender is about to end it, and may not have had its last MSRP response yet.
             session.release.limit_at =
                 std::min(session.release.limit_at, context_.now.steady + context_.sip().timers.t2);
             deadlines_.set_no_later(&session, session.release.limit_at);
-        } else if (session.owed.empty() && session.calls_outstanding == 0) {
+        } else if (session.owed.empty()) {
             dismiss_all(session);
         }
     } else if (session.caller == 0 && !session.is_complete) {
-        if (session.anchors &&
-            (session.farewell.empty() || session.farewell.find("cause=200") != std::string::npos)) {
+        if (session.anchors && (session.farewell.empty() || has_cause(session.farewell, 200))) {
             session.farewell = reason_line(480, "transmission failed");
         }
         dismiss_all(session);
@@ -190,8 +207,8 @@ void Sessions::close(Session& session) {
     if (!session.parcel.empty()) {
         parcels_.let_go(session.parcel);
     }
-    const auto usage = usage_.find(session.envelope.sender.key);
-    usage->second.legs -= session.weight;
+    const auto usage = usage_.find(session.demand.caller);
+    usage->second.legs -= session.demand.legs;
     if (--usage->second.sessions == 0) {
         usage_.erase(usage);
     }
@@ -219,8 +236,8 @@ void Sessions::on_user(const std::string& user_key) {
             session.controls() ? directory.group(session.envelope.group.key) : nullptr;
         const directory::Membership* membership =
             group != nullptr && user != nullptr ? user->membership(*group) : nullptr;
-        const bool is_unbound = !party->public_key.empty() &&
-                                (user == nullptr || directory.user_bound_to(party->public_key) != user);
+        const bool is_unbound =
+            party->is_client() && (user == nullptr || directory.user_bound_to(party->public_key) != user);
         if (is_unbound ||
             (group != nullptr && (membership == nullptr || membership->affiliated_clients == 0))) {
             const std::string cause = is_unbound ? "logged off" : "no longer affiliated";

@@ -126,7 +126,7 @@ std::optional<Refusal> control_session(const Node& node, Content& content, Sessi
     // Step 4
     if (plan.service == Subservice::fd &&
         (content.signalling_type() != codec::MessageType::fd_signalling_payload ||
-         content.repeats_signalling)) {
+         content.repeats_signalling || content.fd.is_followed)) {
         return forbidden(content.signalling_part == nullptr ? Warning::bodies_missing
                                                             : Warning::not_one_fd_message);
     }

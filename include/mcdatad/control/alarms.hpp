@@ -1,7 +1,5 @@
 #pragma once
 
-#include <set>
-
 #include "mcdatad/control/bodies.hpp"
 #include "mcdatad/control/emergencies.hpp"
 #include "mcdatad/control/redelivery.hpp"
@@ -68,8 +66,8 @@ private:
     Context& context_;
     Redelivery& redelivery_;
     Emergencies emergencies_;
-    // For each group that has something in progress, the affiliated members, who have been told.
-    std::unordered_map<std::string, std::set<std::string>> briefed_;
+    // For each group that has something in progress, how many clients of each member have been told.
+    std::unordered_map<std::string, std::unordered_map<std::string, int>> briefed_;
 };
 
 }  // namespace mcdatad::control

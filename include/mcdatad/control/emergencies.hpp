@@ -22,6 +22,7 @@ public:
     Emergencies(Context& context, Journal& journal) : context_(context), journal_(journal) {}
 
     service::EmergencyState state_of(const service::Claimant& claimant) const;
+    bool has(const std::string& scope, Kind kind, const std::string& user) const;
     std::vector<const EmergencyRecord*> in(const std::string& scope, Kind kind) const;
 
     void begin(EmergencyRecord record);

@@ -8,7 +8,7 @@ namespace mcdatad::control {
 
 // What a new session asks of the server.
 struct Demand {
-    std::string caller;
+    std::string caller;  // empty if no user's share is charged
     std::size_t legs = 0;
     std::uint64_t bytes = 0;
     bool is_urgent = false;

@@ -31,6 +31,7 @@ public:
     void hold(const std::string& key) { ++parcels_.at(key).references; }
     void let_go(const std::string& key);
 
+    // The caller has checked for room.
     void claim(const std::string& key, const Identity& user);
     // Nobody else is to get it.
     void withdraw(const std::string& key);
@@ -50,6 +51,7 @@ private:
     struct Parcel {
         ParcelRecord record;
         std::size_t references = 0;
+        bool is_withdrawn = false;
     };
     struct Addressee {
         std::deque<ClaimRecord> claims;  // the first is the one on offer

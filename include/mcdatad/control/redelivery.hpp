@@ -33,6 +33,7 @@ public:
     // An urgent one goes ahead of all others, and is sent once even if it cannot be held.
     void post(const sip::Template& notice, const service::MessageIds& ids, const std::string& user_key,
               std::string_view group_key, bool is_urgent = false);
+    std::vector<std::string> users_with_urgent_copies() const;
     void on_user(const std::string& user_key);
     // `is_new` is false if the user was bound to that identity already.
     void on_authorised(const std::string& user_key, const std::string& public_key, bool is_new);

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "mcdatad/control/envelope.hpp"
+#include "mcdatad/control/invitation_queue.hpp"
 #include "mcdatad/control/parcels.hpp"
 #include "mcdatad/service/relay_plane.hpp"
 
@@ -27,6 +28,8 @@ struct Party {
     service::OwnEnd own = {};
     service::Stream stream = {};
     service::Indications correction = {};  // to be sent after its ACK (6.3.7.1.10)
+
+    bool is_client() const { return !public_key.empty(); }
 };
 
 struct Session {
@@ -61,10 +64,11 @@ struct Session {
     std::string name = unique_token();  // the user part of its session identity
     LegId caller = 0;                   // 0 once it has left, and for a stored message
     std::set<LegId> invitees = {};
-    std::size_t weight = 0;     // the legs that it began with
+    std::size_t joined = 0;  // of the invitees
+    Demand demand = {};
     std::string scope = {};     // the URI key of its group or its called user
     std::string priority = {};  // the Resource-Priority line
-    bool is_urgent = false;
+    bool is_urgent = false;     // its invitations
 
     // Set-up
     bool has_rung = false;
@@ -81,7 +85,6 @@ struct Session {
     bool is_tls = false;
     std::optional<service::RelayPlane::Tunnel> tunnel = {};
     std::uint64_t messages = 0;                                       // that have been passed
-    std::uint64_t bytes_left = 0;                                     // of a file
     std::vector<std::pair<service::MessageIds, LegId>> senders = {};  // of the latest that asked for a report
 
     // One-way sessions

@@ -52,6 +52,8 @@ public:
 private:
     using Phase = Session::Release::Phase;
 
+    static constexpr std::uint16_t released = 487;  // as the cause in a Reason
+
     struct Usage {
         std::size_t sessions = 0;
         std::size_t legs = 0;
@@ -70,7 +72,7 @@ private:
     void resume(const InvitationQueue::Entry& entry, service::Content* content);
     void start(LegId caller, service::Role role, service::Content& content, Admission admission);
     bool offer_parcel(const std::string& key, const ParcelRecord& parcel, const Identity& user);
-    Session& add_session(service::Role entry, Envelope envelope, std::size_t legs);
+    Session& add_session(service::Role entry, Envelope envelope, const Demand& demand);
     Party& add_party(Session& session, LegId leg, Identity user, std::string public_key);
     void invite(Session& session, const Invitee& invitee, std::string_view sdp);
     std::string contact_of(const Session& session, std::uint8_t route, bool is_focus) const;
@@ -91,8 +93,8 @@ private:
     std::function<void(Results...)> later(Session& session, Work work) {
         ++session.calls_outstanding;
         return [this, &session, work = std::move(work)](Results... results) {
-            --session.calls_outstanding;
             work(std::move(results)...);
+            --session.calls_outstanding;
             settle(session);
         };
     }
@@ -105,14 +107,14 @@ private:
     void settle(Session& session);
     void settle_one_way(Session& session);
     void dismiss_all(Session& session);
-    bool has_too_few(const Session& session) const;
+    static bool has_too_few(const Session& session);
     void close(Session& session);
 
     // session_media.cpp
     std::string open_media(Party& party, std::uint8_t route);
     static std::string describe(const Party& party);
     bool take_answer(Party& party, std::string_view sdp);
-    bool take_offer(Party& party, std::string_view sdp);
+    std::optional<service::Stream> offered_stream(const Party& party, std::string_view sdp) const;
     void connect_media(Party& party);
     bool may_send(const Party& party, std::uint64_t size) const;
     std::uint64_t size_limit(const Party& party) const;
@@ -125,7 +127,8 @@ private:
     // session_storage.cpp
     void account(Session& session, const Identity& user, Fate fate, std::string cause);
     void store(Session& session, std::function<void(bool)> done);
-    void claim_for_owed(Session& session);
+    bool claim_for_owed(Session& session);
+    void withdraw(Session& session);
     void log_losses(const Session& session);
 
     // session_changes.cpp
@@ -141,6 +144,7 @@ private:
                       Respond respond);
     void pass_change(Party& party, const std::vector<Party*>& others, Dialogs::Request request,
                      Respond respond);
+    service::Claimant caller_of(const Session& session) const;
     service::Claimant claimant_of(const Party& party) const;
 
     // session_release.cpp

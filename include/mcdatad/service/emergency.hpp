@@ -15,6 +15,10 @@ struct Indications {
     static Indications of(const codec::McdataInfo& info);
     void write_into(codec::McdataInfo& info) const;
     bool any() const { return emergency || imminent_peril || alert; }
+    // Beside a declaration, an alert-ind of false only says that there is no alert.
+    bool cancels() const {
+        return emergency == false || imminent_peril == false || (alert == false && !emergency);
+    }
 };
 
 struct Refusal {

@@ -298,6 +298,68 @@ TEST_F(Calls, ALogOffEndsTheLegAndATunnelMayMove) {
     expect_nothing_left();
 }
 
+TEST_F(Calls, OfTwoFilesForTheLastPlaceOneIsRefused) {
+    settings.sessions.stored_per_user = 1;
+    End second = invite("one-to-one-fd", alice);
+    acknowledge(second);
+    store_file_for_alice();
+    EXPECT_EQ(arrive(media.leg_in(second.our_sdp), whole_file)->status, 413);
+    EXPECT_EQ(media.kept.size(), 1);
+}
+
+TEST_F(Calls, AFileOfAnotherSizeIsRefused) {
+    const auto [caller, callee] = establish("one-to-one-fd");
+    EXPECT_EQ(arrive(media.leg_in(caller.our_sdp), {true, 9})->status, 403);
+    EXPECT_EQ(arrive(media.leg_in(caller.our_sdp), {true, 11})->status, 403);
+    EXPECT_EQ(arrive(media.leg_in(caller.our_sdp), {true, 10, "\x02" + date_and_ids(8)})->status, 403);
+    EXPECT_EQ(arrive(media.leg_in(caller.our_sdp), {true, 10, "\x02" + date_and_ids(7)})->status, 200);
+}
+
+TEST_F(Calls, ATerminatingFunctionChargesNoCaller) {
+    settings.sessions.per_user = 1;
+    psi = "sip:t@x";
+    invite("one-to-one-sds");
+    invite("one-to-one-sds");
+    psi = "sip:o@x";
+    EXPECT_EQ(status_in(response_to(invite("one-to-one-sds"))), 100);
+    EXPECT_EQ(status_in(response_to(invite("one-to-one-sds"))), 500);
+    EXPECT_EQ(take_all("INVITE").size(), 3);
+}
+
+TEST_F(Calls, AFileIsStoredForAFullTerminatingFunction) {
+    remotes = {{directory::RemoteFunction::Role::terminating, "sip:far@x", 0, {}, {{alice}, {}}}};
+    const End caller = invite("one-to-one-fd", alice);
+    answer(take_one("INVITE"), 500, "Retry-After: 1\r\n");
+    EXPECT_TRUE(contains(response_to(caller).header("Warning"), "232"));
+}
+
+TEST_F(Calls, MembersHearOfAnEmergencyWhoseCallerGaveUp) {
+    cancel(invite("group-sds-session", "", "", emergency_info));
+    EXPECT_EQ(take_all("MESSAGE").size(), 2);
+}
+
+TEST_F(Calls, AGroupsEmergencyOutlastsOneMembersCancellation) {
+    End caller = invite("group-sds-session", "", "", emergency_info);
+    End member = accept(take_all("INVITE").at(0));
+    acknowledge(caller);
+    EXPECT_EQ(within(member, "INVITE", "", info_part(emergency_info)), 200);
+    acknowledge(member);
+    EXPECT_EQ(within(member, "INVITE", "", info_part(element("anyExt", element("emergency-ind", "false")))),
+              200);
+    EXPECT_TRUE(contains(acknowledge(member).header("Warning"), "149"));
+    EXPECT_EQ(level(Counter::emergency_records), 1);
+}
+
+TEST_F(Calls, AnAlertBetweenTwoUsersCanBeCancelledAlone) {
+    End caller =
+        invite("one-to-one-sds-session", "sip:engine1@example.org", "", element("alert-ind", "true"));
+    accept(take_one("INVITE"));
+    acknowledge(caller);
+    EXPECT_EQ(level(Counter::emergency_records), 1);
+    within(caller, "INVITE", "", info_part(element("alert-ind", "false")));
+    EXPECT_EQ(level(Counter::emergency_records), 0);
+}
+
 // Whatever happens in whatever order, every request is answered and nothing is left.
 class RandomCalls : public CallRig, public testing::WithParamInterface<unsigned> {
 protected:
