@@ -30,8 +30,8 @@ def test_an_alert_and_its_cancellation(any_calls):
     assert summary(notices) == {"anna": [{"alert": True, "receipt": True}], "ben": [{"alert": True}],
                                 "cara": [{"alert": True}]}
     (copy,), (receipt,) = notices["ben"], notices["anna"]
-    assert [copy.info[f"mcdata-{name}"] for name in ("request-uri", "calling-user-id", "calling-group-id")] == [
-        uri("ben"), uri("anna"), uri("crew")]
+    assert copy.info.items() >= {"mcdata-request-uri": uri("ben"), "mcdata-calling-user-id": uri("anna"),
+                                 "mcdata-calling-group-id": uri("crew")}.items()
     assert copy.info_xml.findtext(f".//{{{INFO_NAMESPACE}}}mc-org") == ORGANISATION
     assert copy.part(LOCATION) == location().content and "mcdata-client-id" not in copy.info
     assert (copy.header("P-Asserted-Service"), copy.header("Resource-Priority")) == (MCDATA, EMERGENCY)

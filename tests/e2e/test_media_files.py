@@ -149,6 +149,7 @@ def test_a_large_file_reaches_ten_members_of_whom_one_is_slow(loopback):
     assert 0 < partial.size < 2 * MEGABYTE and slow.state == "confirmed"
     slow.media.pump.allow(math.inf)
     assert slow.farewell() == SUCCEEDED
-    assert {each.media.next().digest.digest() for each in (slow, *quick)} == {hashlib.sha256(content).digest()}
+    digests = {each.media.next().digest.digest() for each in (slow, *quick)}
+    assert digests == {hashlib.sha256(content).digest()}
     assert memory_of(calls.daemon, "VmHWM") - before < 50 * MEGABYTE
     calls.wait_until_clear()

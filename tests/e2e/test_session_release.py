@@ -30,7 +30,8 @@ def say(party, content, content_type=SIGNALLING):
 
 def hear(party, content_type=SIGNALLING):
     request = party.next("INFO")
-    assert (request.header("Info-Package"), request.header("Content-Disposition")) == (PACKAGE, "Info-Package")
+    assert request.header("Info-Package") == PACKAGE
+    assert request.header("Content-Disposition") == "Info-Package"
     return request.part(content_type)
 
 

@@ -43,9 +43,9 @@ def test_what_is_not_answered_is_repeated_and_then_given_up(loopback):
 
     assert "cause=408" in anna.farewell() and "cause=408" in ben.farewell()
 
-    assert len({each.raw for each in anna.transaction.responses[1:]}) == 1 < len(anna.transaction.responses[1:])
-    calls.phones.wait(lambda: [each.raw for each in calls.core.requests].count(ben.received("BYE")[0].raw) > 1,
-                      "the BYE again")
+    assert [each.raw for each in anna.transaction.responses].count(anna.answer.raw) > 1
+    (bye,) = ben.received("BYE")
+    calls.phones.wait(lambda: [each.raw for each in calls.core.requests].count(bye.raw) > 1, "the BYE again")
     calls.wait_until_clear()
 
 

@@ -25,7 +25,8 @@ BENCHES = {
 def shared(request, tmp_path_factory):
     kind, transport, dialect, split = BENCHES[request.param]
     with kind(tmp_path_factory.mktemp("transports")) as lab:
-        yield Calls(lab, session_site.build(), split, transport, cores=workers(2), mcdata={"dialect": dialect})
+        yield Calls(lab, session_site.build(), split, transport, cores=workers(2),
+                    mcdata={"dialect": dialect})
 
 
 @pytest.fixture

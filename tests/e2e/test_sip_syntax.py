@@ -145,8 +145,9 @@ def test_without_rport_the_response_goes_to_the_source_address_and_the_port_in_v
 def test_options(bench, target):
     response = bench.core.ask(sip.request("OPTIONS", target))
     assert response.status == 200
-    assert set(response.list_items("Allow")) == {"MESSAGE", "OPTIONS", "PUBLISH", "SUBSCRIBE", "NOTIFY",
-                                                 "REGISTER", "INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "INFO"}
+    assert set(response.list_items("Allow")) == {
+        "MESSAGE", "OPTIONS", "PUBLISH", "SUBSCRIBE", "NOTIFY", "REGISTER", "INVITE", "ACK", "CANCEL", "BYE",
+        "UPDATE", "INFO"}
     assert response.list_items("Supported") == ["timer"]
     assert "application/sdp" in response.list_items("Accept")
 

@@ -21,7 +21,8 @@ IN_ORDER = "Route: .sip:near.example.org;lr.*far.example.org;lr"
 
 CASES = {
     "a plain call": (
-        Caller().invite().be_answered(Require="timer", Session_Expires="1800;refresher=uac", Contact="isfocus")
+        Caller().invite()
+        .be_answered(Require="timer", Session_Expires="1800;refresher=uac", Contact="isfocus")
         .send("ACK").hang_up(),
         Callee().connect().be_hung_up_on()),
     "BYE with a Reason": (
@@ -105,8 +106,8 @@ def test_dialog(bench, tmp_path, name):
         wait_for(lambda: bench.lab.network.has_udp_listener(CALLEE_PORT) or processes[0].poll() is not None,
                  "SIPp to listen")
         processes.append(start(bench.lab, tmp_path, caller, CALLER_PORT, sip.SERVER))
-        wait_for(lambda: any(each.poll() for each in processes) or all(each.poll() == 0 for each in processes),
-                 "both scenarios to end")
+        wait_for(lambda: any([each.poll() for each in processes])
+                 or all(each.returncode == 0 for each in processes), "both scenarios to end")
     finally:
         for each in processes:
             each.kill()
