@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "mcdatad/base/text.hpp"
 #include "mcdatad/directory/xml_document.hpp"
 
 namespace mcdatad::directory {
