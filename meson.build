@@ -2,6 +2,8 @@ project('mcdatad', 'cpp',
   version: '0.1.0',
   meson_version: '>= 1.0',
   default_options: ['cpp_std=c++20', 'buildtype=release', 'warning_level=2', 'werror=true', 'b_ndebug=false',
+    # Reading headers is most of the compiler's work. -Dunity=off rebuilds less after a small change.
+    'unity=on', 'unity_size=100',
     # With -fPIC the compiler may not inline even within a file.
     'b_staticpic=false', 'b_pie=true'])
 

@@ -155,6 +155,16 @@ TEST_F(ConfigTest, EachNumberReachesItsSettingAndKeepsToItsRange) {
         {"timers.tdp1", SETTING(control.hold.tdp1), 60'000, 0, day, true},
         {"timers.tdc1", SETTING(service.dispositions.tdc1), 5000, 0, day, true},
         {"timers.correlation", SETTING(service.dispositions.lifetime), day, 1, 31 * day, true},
+        {"sessions.max", SETTING(control.sessions.max), 65536, 0, 1 << 22},
+        {"sessions.max_legs", SETTING(control.sessions.max_legs), 262144, 0, 1 << 24},
+        {"sessions.per_user", SETTING(control.sessions.per_user), 1024, 1, 1 << 22},
+        {"sessions.ring", SETTING(control.sessions.ring), 60'000, 1, 3'600'000, true},
+        {"sessions.queue", SETTING(control.sessions.queue), 256, 0, 4096},
+        {"sessions.queue_age", SETTING(control.sessions.queue_age), 120'000, 1, 3'600'000, true},
+        {"sessions.release_after", SETTING(control.sessions.release_after), 0, 0, 31 * day, true},
+        {"sessions.extensions", SETTING(control.sessions.extensions), 1, 0, 1000},
+        {"sessions.stored", SETTING(control.sessions.stored), 100'000, 0, 10'000'000},
+        {"sessions.stored_per_user", SETTING(control.sessions.stored_per_user), 100, 0, 10'000},
         {"hold.retry", SETTING(control.hold.retry), 60'000, 1, day, true},
         {"hold.max_age", SETTING(control.hold.max_age), day, 1, 31 * day, true},
         {"hold.redeliveries", SETTING(control.hold.redeliveries), 3, 0, 1000},
@@ -197,6 +207,14 @@ TEST_F(ConfigTest, HoldRetryFollowsTdp1UnlessTold) {
     EXPECT_EQ(read({{"timers.tdp1", "'7s'"}}).control.hold.retry, 7000);
     EXPECT_EQ(read({{"timers.tdp1", "'0s'"}}).control.hold.retry, 1000);
     EXPECT_EQ(read({{"timers.tdp1", "'7s'"}, {"hold.retry", "'2s'"}}).control.hold.retry, 2000);
+}
+
+TEST_F(ConfigTest, TheSessionIntervalIsInSecondsAndNoShorterThanItsLeast) {
+    const Config config = read({{"sessions.expires", "'2m'"}, {"sessions.min_expires", "'5s'"}});
+    EXPECT_EQ(config.control.sessions.interval, 120);
+    EXPECT_EQ(config.control.sessions.least_interval, 5);
+    EXPECT_THROW(read({{"sessions.expires", "'89s'"}}), InputError);
+    EXPECT_THROW(read({{"sessions.min_expires", "'31m'"}}), InputError);
 }
 
 TEST_F(ConfigTest, ReadsIdentityStateAndAggregation) {

@@ -183,7 +183,7 @@ TEST_F(Transactions, ACancelledRequestIsHeardOfNoMore) {
 TEST_F(Transactions, IgnoresResponsesThatAreLateOrForAnotherMethod) {
     const Sent request = start();
     std::string other = request.response(200);
-    receive(other.replace(other.find("NOTIFY"), 6, "INVITE"));
+    receive(other.replace(other.find("NOTIFY"), 6, "UPDATE"));
     pass(32'000);
     receive(request.response(200));
     EXPECT_EQ(results, Numbers{0});

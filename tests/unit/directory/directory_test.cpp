@@ -421,6 +421,59 @@ TEST_F(Site, BothListsNameUsersWhoseFilesMayBeReleased) {
     EXPECT_EQ(site.profile_in_force("sip:nobody@x").releasable_users, Lines{});
 }
 
+TEST_F(Site, TimeLimitsAreXmlDurations) {
+    const auto write_limit = [this](const std::string& text) {
+        write("profiles/a.xml", profile_document("sip:a@x", "<Common><TxRxControl><MaxTime1To1>" + text +
+                                                                "</MaxTime1To1></TxRxControl></Common>"));
+    };
+    for (const auto& [text, seconds] :
+         std::vector<std::pair<std::string, std::uint32_t>>{{"PT10M", 600},
+                                                            {"P1M", 2'592'000},
+                                                            {"P1DT1H1M1.5S", 90'062},
+                                                            {"PT0S", unlimited},
+                                                            {"P200Y", unlimited}}) {
+        write_limit(text);
+        EXPECT_EQ(load().profile_in_force("sip:a@x").max_seconds_one_to_one, seconds) << text;
+    }
+    for (const std::string text : {"600", "P", "PT", "P10S", "PT1S1M", "-PT1S"}) {
+        write_limit(text);
+        EXPECT_EQ(fault(),
+                  "profiles/a.xml:1: MaxTime1To1 is \"" + text + "\"; expected a duration such as PT10M");
+    }
+}
+
+TEST_F(Site, AnEmergencyRightMayBeTiedToOneGroup) {
+    write("profiles/a.xml",
+          profile_document(
+              "sip:a@x",
+              "<anyExt><allow-emergency-group-call>true</allow-emergency-group-call>"
+              "<allow-imminent-peril-call>true</allow-imminent-peril-call><MCData-group-call><EmergencyCall>"
+              "<entry entry-info='DedicatedGroup'><uri-entry>sip:g@X</uri-entry></entry>"
+              "</EmergencyCall></MCData-group-call></anyExt>"));
+    const Directory site = load();
+    const EmergencyRights& rights = site.profile_in_force("sip:a@x").emergency;
+    EXPECT_TRUE(rights.group_emergency.covers("sip:g@x"));
+    EXPECT_FALSE(rights.group_emergency.covers("sip:h@x"));
+    EXPECT_TRUE(rights.imminent_peril.covers("sip:h@x"));
+    EXPECT_FALSE(rights.group_alert.covers("sip:g@x"));
+}
+
+TEST_F(Site, APriorityIsTwoTokens) {
+    const auto write_priority = [this](const std::string& level) {
+        write("service-config.xml",
+              service_document("<emergency-resource-priority><resource-priority-namespace>mcpttp</"
+                               "resource-priority-namespace>"
+                               "<resource-priority-priority>" +
+                               level + "</resource-priority-priority></emergency-resource-priority>"));
+    };
+    write_priority("15");
+    EXPECT_EQ(load().service().emergency_priority, "mcpttp.15");
+    write_priority("15&#10;To: x");
+    EXPECT_EQ(fault(),
+              "service-config.xml:1: emergency-resource-priority needs a resource-priority-priority that is "
+              "one word with no dot");
+}
+
 TEST_F(Site, FilesComeAndGo) {
     Directory site = load();
     for (unsigned number = 0; number < 100; ++number) {
