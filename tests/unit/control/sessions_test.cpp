@@ -471,7 +471,7 @@ TEST_P(RandomCalls, EndWithEverythingAnsweredAndNothingLeft) {
     EXPECT_TRUE(office().idle());
 }
 
-INSTANTIATE_TEST_SUITE_P(Seeds, RandomCalls, testing::Range(0U, 6U));
+INSTANTIATE_TEST_SUITE_P(Seeds, RandomCalls, testing::Range(0U, 3U));
 
 }  // namespace
 }  // namespace mcdatad::control

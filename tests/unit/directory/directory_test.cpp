@@ -438,7 +438,7 @@ TEST_F(Site, TimeLimitsAreXmlDurations) {
     for (const std::string text : {"600", "P", "PT", "P10S", "PT1S1M", "-PT1S"}) {
         write_limit(text);
         EXPECT_EQ(fault(),
-                  "profiles/a.xml:1: MaxTime1To1 is \"" + text + "\"; expected a duration such as PT10M");
+                  "profiles/a.xml:1: MaxTime1To1 is '" + text + "'; expected a duration such as PT10M");
     }
 }
 
