@@ -176,6 +176,7 @@ Config read_config(const std::filesystem::path& file, std::vector<std::string>& 
     read_state(root["state"], config);
     read_tls(root["tls"], config.streams.tls);
     read_files(root, std::filesystem::absolute(file).parent_path(), config);
+    read_msrp(root["msrp"], config);
     read_remotes(root["remote"], config);
     check_listening_ports(root["sip"], config);
     check_unused_keys(root);

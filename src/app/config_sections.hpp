@@ -16,6 +16,8 @@ sip::Route read_route(const ConfigValue& next_hops, const Config& config);
 void read_mcdata(const ConfigValue& mcdata, Config& config);
 // Needs [port], [cores], [sip], [identity], [state] and [tls]. `home` is the folder of the configuration.
 void read_files(const ConfigValue& root, const std::filesystem::path& home, Config& config);
+// Needs all that `read_files` does, and [files].
+void read_msrp(const ConfigValue& table, Config& config);
 void read_remotes(const ConfigValue& remotes, Config& config);
 
 inline constexpr Millis second = 1000;

@@ -20,6 +20,7 @@
 #include "mcdatad/datapath/socket_link.hpp"
 #include "mcdatad/host/kernel_link.hpp"
 #include "mcdatad/host/streams.hpp"
+#include "mcdatad/media/msrp_server.hpp"
 #include "mcdatad/media/server.hpp"
 #include "mcdatad/store/memory_store.hpp"
 #include "mcdatad/store/sqlite_store.hpp"
@@ -63,6 +64,26 @@ std::unique_ptr<media::Server> open_media(const Config& config, const identity::
                                            [&] { datapath::pin_to_cpu(config.media.cpu); });
 }
 
+std::unique_ptr<media::MsrpServer> open_msrp(const Config& config, boost::asio::io_context& io) {
+    if (config.msrp.addresses.empty()) {
+        return nullptr;
+    }
+    return std::make_unique<media::MsrpServer>(config.msrp, config.streams.tls, io, [&] {
+        // A file with no files.url may name a CPU that is absent. The thread then keeps the control core's.
+        try {
+            datapath::pin_to_cpu(config.media.cpu);
+        } catch (const std::runtime_error& error) {
+            warn(error.what());
+        }
+    });
+}
+
+// Until the office has sessions, no leg joins the switch and so nothing is reported.
+struct NoSessions final : service::MediaEvents {
+    void on_arrival(service::LegId, const service::Arrival&, Decide decide) override { decide({481}); }
+    void on_failure(service::LegId, service::MediaFailure) override {}
+};
+
 // The control core. Members are in the order in which they must start.
 class Daemon {
 public:
@@ -72,8 +93,9 @@ public:
           exchange_(static_cast<unsigned>(config.cores.workers.size())),
           store_(open_store(config.state, counters_)),
           media_(open_media(config, verifier, io_)),
+          msrp_(open_msrp(config, io_)),
           office_({config.control, node_, directory, verifier, *store_, exchange_, wire_, counters_, warn,
-                   media_.get()},
+                   media_.get(), msrp_.get()},
                   Instant::now()) {
         for (const std::string& warning : datapath::preflight(config.port, config.cores)) {
             spdlog::warn("{}", warning);
@@ -92,6 +114,11 @@ public:
                           kernel_ && config.media.listens_on_port ? kernel_->name() : "");
             spdlog::info("serving {} from {}", config.media.url, printable(config.media.directory.string()));
         }
+        // Last, so that its default ports give way to any that is configured.
+        if (msrp_) {
+            static NoSessions no_sessions;
+            msrp_->start(no_sessions, kernel_ ? kernel_->name() : "");
+        }
         workers_.emplace(
             config.cores, node_, exchange_,
             [this](Post& post, Counters& counters) { return make_link(post, counters); },
@@ -104,7 +131,7 @@ public:
             spdlog::info("ready on {}", Endpoint{own.address, config_.service.sip.port}.to_string());
         }
         while (!stop_at_ ||
-               (steady_now() < *stop_at_ && !(workers_->have_finished(Order::drain) && transfers_ended()))) {
+               (steady_now() < *stop_at_ && !(workers_->have_finished(Order::drain) && transfers_ended() && (!msrp_ || msrp_->idle())))) {
             step();
         }
         stop();
@@ -136,6 +163,9 @@ private:
         for (const Millis end = steady_now() + longest_handover;
              steady_now() < end && !(workers_->have_finished(Order::abandon) && office_.idle());) {
             step();
+        }
+        if (msrp_) {
+            msrp_->stop();
         }
         linger_while([] { return false; });
         if (streams_) {
@@ -273,7 +303,7 @@ private:
     }
 
     void print_report() const {
-        std::puts(counter_report(*workers_, counters_, media_ ? &media_->counters() : nullptr,
+        std::puts(counter_report(*workers_, counters_, media_ ? &media_->counters() : nullptr, msrp_ ? &msrp_->counters() : nullptr,
                                  port_ ? &*port_ : nullptr)
                       .c_str());
         std::fflush(stdout);
@@ -288,6 +318,7 @@ private:
     ControlWire wire_{exchange_, streams_};
     std::unique_ptr<store::Store> store_;
     std::unique_ptr<media::Server> media_;
+    std::unique_ptr<media::MsrpServer> msrp_;
     control::Office office_;
     std::optional<datapath::Eal> eal_;
     std::optional<datapath::Port> port_;

@@ -53,6 +53,7 @@ struct KernelLink::State {
           out(exchange.box(exchange.control(), 0)),
           counters(control_counters),
           files_port(settings.files_port),
+          msrp_ports(settings.msrp_ports),
           tap_watch(io, tap.fd()),
           event_watch(io, resolver.event_fd()),
           tap_timer(io),
@@ -87,7 +88,7 @@ struct KernelLink::State {
             if (unposted.empty()) {
                 break;
             }
-            if (files_port != 0 && tcp_source_port(unposted) == files_port) {
+            if (is_transfer_port(tcp_source_port(unposted), files_port, msrp_ports.get())) {
                 post_file_frame(std::exchange(unposted, {}));
                 continue;
             }
@@ -136,6 +137,7 @@ struct KernelLink::State {
     Mailbox& out;
     Counters& counters;
     std::uint16_t files_port;
+    std::shared_ptr<const PortSet> msrp_ports;
     Watch tap_watch;
     Watch event_watch;
     asio::steady_timer tap_timer;

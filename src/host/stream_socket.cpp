@@ -15,7 +15,6 @@
 namespace mcdatad::host {
 namespace {
 
-constexpr int first_probe_seconds = 10;
 constexpr int probe_interval_seconds = 2;
 
 [[noreturn]] void throw_errno(const std::string& action) {
@@ -37,7 +36,7 @@ bool prepare(int descriptor, const Endpoint& local, const SocketOptions& options
     return descriptor >= 0 && set_option(descriptor, SOL_SOCKET, SO_REUSEADDR, 1) &&
            set_option(descriptor, IPPROTO_TCP, TCP_NODELAY, 1) &&
            set_option(descriptor, SOL_SOCKET, SO_KEEPALIVE, 1) &&
-           set_option(descriptor, IPPROTO_TCP, TCP_KEEPIDLE, first_probe_seconds) &&
+           set_option(descriptor, IPPROTO_TCP, TCP_KEEPIDLE, options.first_probe_seconds) &&
            set_option(descriptor, IPPROTO_TCP, TCP_KEEPINTVL, probe_interval_seconds) &&
            set_option(descriptor, IPPROTO_TCP, TCP_USER_TIMEOUT, options.silence_limit_ms) &&
            set_option(descriptor, IPPROTO_TCP, TCP_NOTSENT_LOWAT, options.unsent_bytes) &&

@@ -1,7 +1,6 @@
 #include "mcdatad/host/streams.hpp"
 
 #include <spdlog/spdlog.h>
-#include <sys/resource.h>
 
 #include <algorithm>
 #include <list>
@@ -9,6 +8,7 @@
 
 #include "connection.hpp"
 #include "destinations.hpp"
+#include "mcdatad/host/descriptor_limit.hpp"
 #include "mcdatad/base/rate_limit.hpp"
 #include "mcdatad/service/node.hpp"
 #include "mcdatad/service/steering.hpp"
@@ -21,7 +21,6 @@ using Origin = Connection::Origin;
 constexpr std::size_t max_queued_bytes_each = std::size_t{32} << 20U;
 constexpr std::size_t max_queued_bytes = std::size_t{128} << 20U;
 constexpr unsigned accepts_per_turn = 16;
-constexpr rlim_t other_descriptors = 512;  // next hops, listeners, DPDK and the rest of the daemon
 
 constexpr std::chrono::milliseconds tick_interval{50};
 // A mailbox cannot signal that it has room again.
@@ -30,16 +29,11 @@ constexpr std::chrono::microseconds full_box_pause{200};
 constexpr double log_lines_per_second = 2;
 constexpr Millis log_burst = 10'000;
 
-void allow_descriptors(rlim_t wanted) {
-    rlimit limit{};
-    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= wanted) {
-        return;
-    }
-    limit.rlim_cur = std::min(wanted, limit.rlim_max);
-    if (setrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur < wanted) {
+void provide_descriptors(std::uint64_t wanted) {
+    if (const std::uint64_t allowed = allow_descriptors(wanted); allowed < wanted) {
         spdlog::warn(
             "sip.max_connections and files.max_connections may need {} open files, but the hard limit is {}",
-            wanted, limit.rlim_max);
+            wanted, allowed);
     }
 }
 
@@ -68,8 +62,7 @@ public:
           destinations_(sip_.routes, settings.max_connections, exchange),
           ticker_(io, [this] { tick(); }),
           mail_retry_(io, [this] { retry_mail(); }) {
-        allow_descriptors(rlim_t{2} * settings.max_connections + settings.file_descriptors +
-                          other_descriptors);
+        provide_descriptors(settings.descriptors());
         if (uses_tls(settings.tls, sip_.routes)) {
             tls_.emplace(settings.tls);
         }

@@ -83,6 +83,11 @@ TlsContext::TlsContext(const TlsSettings& settings)
     }
 }
 
+void TlsContext::spare_memory() {
+    SSL_CTX_set_mode(context_.get(), SSL_MODE_RELEASE_BUFFERS);
+    SSL_CTX_set_default_read_buffer_len(context_.get(), 0);
+}
+
 TlsSession TlsContext::new_session(int verify_mode) const {
     TlsSession session(SSL_new(context_.get()));
     require(session != nullptr);

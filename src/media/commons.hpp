@@ -1,7 +1,7 @@
 #pragma once
 
+#include "complaints.hpp"
 #include "lane.hpp"
-#include "mcdatad/base/rate_limit.hpp"
 #include "mcdatad/codec/mcdata_info.hpp"
 #include "mcdatad/identity/token_verifier.hpp"
 #include "mcdatad/media/folder.hpp"
@@ -73,17 +73,14 @@ struct Commons {
         });
     }
 
-    // Counts a failure of ours, and logs it unless there have been too many.
-    void complain(Counter counter, std::string_view cause);
-
     Counters counters;
+    Complaints complain{"media storage", counters};
     const Settings& settings;
     const identity::TokenVerifier& verifier;
     boost::asio::io_context& control;
     service::FileDesk* desk = nullptr;
     bool draining = false;
     codec::McdataInfoReader info_reader;
-    RateLimit::Bucket complaints = 0;
     Folder folder;
     Lane http;
     // Apart, so that downloads do not wait behind a flush, nor uploads behind erasures.

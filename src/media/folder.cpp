@@ -87,7 +87,7 @@ bool OpenFile::is_erased() const {
 Folder::Folder(const std::filesystem::path& path)
     : lock_(path), descriptor_(::open(lock_.path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)) {
     if (descriptor_.get() < 0) {
-        disk_failed("cannot open files.directory");
+        disk_failed("cannot open a folder");
     }
     for (const auto& entry : std::filesystem::directory_iterator(lock_.path())) {
         if (entry.path().extension() == draft_suffix && is_file_name(entry.path().stem().native()) &&
@@ -121,7 +121,7 @@ std::unique_ptr<OpenFile> Folder::open(const std::string& name) const {
 std::unique_ptr<OpenFile> Folder::create_draft(const std::string& name) const {
     const std::string draft = draft_of(name);
     const int file =
-        openat(descriptor_.get(), draft.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
+        openat(descriptor_.get(), draft.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
     if (file < 0) {
         disk_failed("cannot make a file");
     }
@@ -134,6 +134,13 @@ void Folder::publish(const OpenFile& draft, const std::string& name) const {
     if (renameat(descriptor_.get(), from.c_str(), descriptor_.get(), name.c_str()) != 0 ||
         fsync(descriptor_.get()) != 0) {
         disk_failed("cannot put a file in place");
+    }
+}
+
+void Folder::retract(const std::string& name) const {
+    const std::string to = draft_of(name);
+    if (renameat(descriptor_.get(), name.c_str(), descriptor_.get(), to.c_str()) != 0 && errno != ENOENT) {
+        disk_failed("cannot take a file back");
     }
 }
 

@@ -1,47 +1,18 @@
 #include "mcdatad/media/server.hpp"
 
-#include <spdlog/spdlog.h>
-
 #include <atomic>
 #include <list>
 
-#include "mcdatad/base/text.hpp"
+#include "listener.hpp"
 #include "session.hpp"
 
 namespace mcdatad::media {
 namespace {
 
-constexpr unsigned accepts_per_turn = 16;
-constexpr std::chrono::milliseconds accept_pause{100};
 // Little enough that a file whose last byte the kernel has taken has all but arrived.
 constexpr int unsent_bytes = 256 << 10;
 
-// Clients show a token, and no certificate.
-host::TlsSettings without_client_certificates(host::TlsSettings tls) {
-    tls.client_certificates = host::TlsSettings::ClientCertificates::none;
-    return tls;
-}
-
-// An IPv6 host can use any address of its /64.
-IpAddress source_of(const IpAddress& address) {
-    auto bytes = address.mapped();
-    if (!address.is_v4()) {
-        std::fill(bytes.begin() + 8, bytes.end(), 0);
-    }
-    return IpAddress::from_v6(bytes.data());
-}
-
 }  // namespace
-
-void Commons::complain(Counter counter, std::string_view cause) {
-    static const RateLimit log_limit(2, 10'000);
-    counters.add(counter);
-    if (log_limit.admit(complaints, steady_now())) {
-        spdlog::warn("media storage: {}", printable(cause));
-    } else {
-        counters.add(Counter::drop_log_event);
-    }
-}
 
 // The public functions are for the control thread, and the private ones for the HTTP thread.
 class Server::State {
@@ -63,11 +34,14 @@ public:
     void start(service::FileDesk& desk, const host::SocketOptions& options) {
         commons.desk = &desk;
         for (const Endpoint& endpoint : commons.settings.listen) {
-            listeners_.emplace_back(*this, endpoint, options);
+            listeners_.emplace_back(
+                commons.http.io(), endpoint, options,
+                [this](std::unique_ptr<host::StreamSocket> socket) { admit(std::move(socket)); },
+                [this](std::string_view cause) { commons.complain(Counter::http_accept_errors, cause); });
         }
         post_to(commons.http.io(), [this] {
             for (Listener& listener : listeners_) {
-                accept(listener);
+                listener.accept();
             }
         });
     }
@@ -123,15 +97,6 @@ public:
     std::atomic<bool> finished = false;
 
 private:
-    struct Listener {
-        Listener(State& state, const Endpoint& endpoint, const host::SocketOptions& options)
-            : socket(endpoint, options),
-              wakeup(
-                  state.commons.http.io(), [this, &state] { state.accept(*this); }, socket.descriptor()) {}
-
-        host::StreamListener socket;
-        host::Wakeup wakeup;
-    };
     struct Client {
         Client(Commons& shared, std::unique_ptr<host::StreamSocket> socket)
             : source(source_of(socket->remote().address)), session(shared, std::move(socket)) {}
@@ -142,21 +107,6 @@ private:
         bool is_evicted = false;
     };
     using Clients = std::list<Client>;
-
-    void accept(Listener& listener) try {
-        for (unsigned count = 0; count < accepts_per_turn; ++count) {
-            auto socket = listener.socket.accept();
-            if (!socket) {
-                listener.wakeup.when_readable();
-                return;
-            }
-            admit(std::move(socket));
-        }
-        listener.wakeup.soon();
-    } catch (const std::exception& error) {
-        commons.complain(Counter::http_accept_errors, error.what());
-        listener.wakeup.after(accept_pause);
-    }
 
     void admit(std::unique_ptr<host::StreamSocket> socket) {
         const Settings& settings = commons.settings;

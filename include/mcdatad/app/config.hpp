@@ -23,6 +23,7 @@ struct Config {
     control::Settings control;
     identity::Settings identity;
     media::Settings media;
+    media::MsrpSettings msrp;
     std::filesystem::path state;  // empty to keep everything in memory
     std::filesystem::path site;
     std::vector<directory::RemoteFunction> remotes;

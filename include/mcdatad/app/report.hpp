@@ -8,8 +8,8 @@
 namespace mcdatad::app {
 
 // One line of JSON with every counter, in total and for each worker, and the port's statistics if there is a
-// port. `http` is null if there is no media storage function.
+// port. `http` and `msrp` are null if there is no such server.
 std::string counter_report(const datapath::WorkerThreads& workers, const Counters& control,
-                           const Counters* http, const datapath::Port* port);
+                           const Counters* http, const Counters* msrp, const datapath::Port* port);
 
 }  // namespace mcdatad::app

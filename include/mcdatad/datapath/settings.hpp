@@ -1,12 +1,14 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "mcdatad/base/address.hpp"
 #include "mcdatad/base/clock.hpp"
+#include "mcdatad/base/port_set.hpp"
 
 namespace mcdatad::datapath {
 
@@ -23,6 +25,7 @@ struct Settings {
     std::uint32_t kernel_frame_rate = 200000;  // frames a second that trusted hosts may send to the kernel
     std::uint16_t files_port = 0;              // TCP; 0 for none
     std::uint32_t files_frame_rate = 500000;   // frames a second that anyone may send to that port
+    std::shared_ptr<const PortSet> msrp_ports;  // TCP, in one class with it; may be null
     std::uint32_t reassemblies = 256;          // unfinished datagrams on each worker
     Millis reassembly_timeout = 2000;
 };

@@ -2,12 +2,14 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "mcdatad/base/address.hpp"
 #include "mcdatad/base/clock.hpp"
+#include "mcdatad/base/port_set.hpp"
 
 namespace mcdatad::host {
 
@@ -15,6 +17,7 @@ struct TapSettings {
     std::string name = "mcdatad%d";   // the kernel replaces %d with the first free number
     std::vector<IpAddress> gateways;  // at most one for each family
     std::uint16_t files_port = 0;     // the TCP port whose frames give way to all others; 0 for none
+    std::shared_ptr<const PortSet> msrp_ports;  // more such ports; may be null
 };
 
 struct TlsSettings {
@@ -33,6 +36,9 @@ struct StreamSettings {
     Millis idle_timeout = 600000;         // for an accepted connection that carries nothing
     Millis keepalive_interval = 30000;    // on connections that we opened
     std::uint32_t file_descriptors = 0;   // what file transfers need of the process's limit
+
+    // What the daemon needs without MSRP. The last term is for next hops, listeners, DPDK and the rest.
+    std::uint64_t descriptors() const { return std::uint64_t{2} * max_connections + file_descriptors + 512; }
 };
 
 }  // namespace mcdatad::host

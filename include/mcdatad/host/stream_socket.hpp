@@ -17,6 +17,7 @@ struct SocketOptions {
     // default timer F, so that copies can go elsewhere.
     int silence_limit_ms = 20'000;
     int unsent_bytes = 0;  // the most that the kernel takes ahead of sending; 0 leaves it to the kernel
+    int first_probe_seconds = 10;  // of silence
 };
 
 class StreamSocket {

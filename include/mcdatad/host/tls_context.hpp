@@ -21,6 +21,9 @@ public:
     // Throws InputError. Makes the process ignore SIGPIPE, which OpenSSL's writes would raise.
     explicit TlsContext(const TlsSettings& settings);
 
+    // For many sessions that are mostly idle: each then holds buffers only while it has bytes in them.
+    void spare_memory();
+
     // Neither is ever null.
     TlsSession server_session() const;
     // The handshake fails unless the server's certificate names `host`, a name or an IP address.

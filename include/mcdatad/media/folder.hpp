@@ -47,6 +47,8 @@ public:
     std::unique_ptr<OpenFile> create_draft(const std::string& name) const;
     // After a power cut, the file is either absent or whole; once this returns, it is whole.
     void publish(const OpenFile& draft, const std::string& name) const;
+    // Makes it a draft again, if it exists. A power cut may undo that.
+    void retract(const std::string& name) const;
     // The file and its draft, if they exist.
     void remove(const std::string& name) const;
 

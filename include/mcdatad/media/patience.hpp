@@ -20,6 +20,7 @@ public:
     void earn(std::uint64_t bytes) {
         left_ = std::min(limit_, left_ + static_cast<double>(bytes) * per_byte_);
     }
+    void restore() { left_ = limit_; }
     bool exhausted() const { return left_ < 0; }
 
 private:
