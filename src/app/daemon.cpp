@@ -130,8 +130,8 @@ public:
         for (const Prefix& own : config_.service.sip.addresses) {
             spdlog::info("ready on {}", Endpoint{own.address, config_.service.sip.port}.to_string());
         }
-        while (!stop_at_ ||
-               (steady_now() < *stop_at_ && !(workers_->have_finished(Order::drain) && transfers_ended() && (!msrp_ || msrp_->idle())))) {
+        while (!stop_at_ || (steady_now() < *stop_at_ && !(workers_->have_finished(Order::drain) &&
+                                                           transfers_ended() && (!msrp_ || msrp_->idle())))) {
             step();
         }
         stop();
@@ -303,8 +303,8 @@ private:
     }
 
     void print_report() const {
-        std::puts(counter_report(*workers_, counters_, media_ ? &media_->counters() : nullptr, msrp_ ? &msrp_->counters() : nullptr,
-                                 port_ ? &*port_ : nullptr)
+        std::puts(counter_report(*workers_, counters_, media_ ? &media_->counters() : nullptr,
+                                 msrp_ ? &msrp_->counters() : nullptr, port_ ? &*port_ : nullptr)
                       .c_str());
         std::fflush(stdout);
     }

@@ -12,7 +12,8 @@ std::string counter_report(const datapath::WorkerThreads& workers, const Counter
     for (std::size_t index = 0; index < counter_names.size(); ++index) {
         const std::string name(counter_names[index]);
         const auto counter = static_cast<Counter>(index);
-        std::uint64_t total = control.get(counter) + (http != nullptr ? http->get(counter) : 0) + (msrp != nullptr ? msrp->get(counter) : 0);
+        std::uint64_t total = control.get(counter) + (http != nullptr ? http->get(counter) : 0) +
+                              (msrp != nullptr ? msrp->get(counter) : 0);
         for (std::size_t worker = 0; worker < workers.size(); ++worker) {
             const std::uint64_t value = workers.counters(worker).get(counter);
             report["workers"][worker][name] = value;

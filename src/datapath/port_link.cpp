@@ -123,7 +123,8 @@ void PortLink::to_kernel(std::string_view frame, const Verdict& verdict, Millis 
         counters_.add(Counter::drop_no_kernel);
         return;
     }
-    const bool is_for_files = is_transfer_port(verdict.tcp_port, settings_.files_port, settings_.msrp_ports.get());
+    const bool is_for_files =
+        is_transfer_port(verdict.tcp_port, settings_.files_port, settings_.msrp_ports.get());
     if (is_for_files &&
         !post_.has_room(post_.control(), frame.size() + limits::mailbox_bytes_kept_from_files)) {
         counters_.add(Counter::drop_file_frame_in);

@@ -8,8 +8,8 @@
 
 #include "connection.hpp"
 #include "destinations.hpp"
-#include "mcdatad/host/descriptor_limit.hpp"
 #include "mcdatad/base/rate_limit.hpp"
+#include "mcdatad/host/descriptor_limit.hpp"
 #include "mcdatad/service/node.hpp"
 #include "mcdatad/service/steering.hpp"
 

@@ -19,14 +19,14 @@ struct Settings {
     std::uint16_t mtu = 1500;
     std::optional<std::uint16_t> vlan;
     std::uint8_t dscp = 0;
-    std::uint16_t descriptors = 2048;          // in each receive and transmit ring
-    std::vector<Neighbour> neighbours;         // static: the MAC for frames to each address
-    bool tap = true;                           // whether a kernel stands behind the port
-    std::uint32_t kernel_frame_rate = 200000;  // frames a second that trusted hosts may send to the kernel
-    std::uint16_t files_port = 0;              // TCP; 0 for none
-    std::uint32_t files_frame_rate = 500000;   // frames a second that anyone may send to that port
+    std::uint16_t descriptors = 2048;           // in each receive and transmit ring
+    std::vector<Neighbour> neighbours;          // static: the MAC for frames to each address
+    bool tap = true;                            // whether a kernel stands behind the port
+    std::uint32_t kernel_frame_rate = 200000;   // frames a second that trusted hosts may send to the kernel
+    std::uint16_t files_port = 0;               // TCP; 0 for none
+    std::uint32_t files_frame_rate = 500000;    // frames a second that anyone may send to that port
     std::shared_ptr<const PortSet> msrp_ports;  // TCP, in one class with it; may be null
-    std::uint32_t reassemblies = 256;          // unfinished datagrams on each worker
+    std::uint32_t reassemblies = 256;           // unfinished datagrams on each worker
     Millis reassembly_timeout = 2000;
 };
 

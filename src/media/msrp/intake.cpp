@@ -17,8 +17,8 @@ Intake::Outcome Intake::begin_chunk(const sip::MsrpHead& head) {
     // It binds, keeps alive, or carries only a flag. Of all that is empty, only a file is a message.
     if (head.content_type.empty() ||
         (current_ == nullptr && head.range.total == 0U &&
-         !(leg_.rules().sends && iequals(head.content_type.substr(0, codec::media_type::file.size()),
-                                         codec::media_type::file)))) {
+         !(leg_.rules().sends &&
+           iequals(head.content_type.substr(0, codec::media_type::file.size()), codec::media_type::file)))) {
         return {};
     }
     if (current_ == nullptr) {
@@ -233,7 +233,8 @@ void Intake::abort_current(Counter cause) {
 
 void Intake::close_current() {
     claimed_ -= current_->claim;
-    open_.remove_if([closed = std::exchange(current_, nullptr)](const Open& each) { return &each == closed; });
+    open_.remove_if(
+        [closed = std::exchange(current_, nullptr)](const Open& each) { return &each == closed; });
 }
 
 void Intake::abort_open() {

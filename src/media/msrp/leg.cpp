@@ -1,5 +1,6 @@
 #include "leg.hpp"
 
+#include "mcdatad/base/text.hpp"
 #include "mcdatad/sip/msrp_uri.hpp"
 #include "switchboard.hpp"
 

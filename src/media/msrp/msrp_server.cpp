@@ -196,9 +196,10 @@ void MsrpServer::close(RoomId room) {
 }
 
 void MsrpServer::keep(RoomId room, Kept done) {
-    state_->order([&board = state_->board, room, proxy = state_->proxy_for(state_->keepings, std::move(done))] {
-        board.keep(room, proxy);
-    });
+    state_->order(
+        [&board = state_->board, room, proxy = state_->proxy_for(state_->keepings, std::move(done))] {
+            board.keep(room, proxy);
+        });
 }
 
 void MsrpServer::erase(const std::string& name) {

@@ -73,10 +73,11 @@ std::vector<std::shared_ptr<Message>> Outlet::unacknowledged() const {
 
 void Outlet::write_binding(Connection& connection) {
     const std::string id = hub_.writer.new_id();
-    expect(connection,
-           hub_.writer.send(connection.output(),
-                            {.to_path = leg_.far_path(), .from_path = leg_.rules().own_uri, .message_id = id}),
-           queue_.end());
+    expect(
+        connection,
+        hub_.writer.send(connection.output(),
+                         {.to_path = leg_.far_path(), .from_path = leg_.rules().own_uri, .message_id = id}),
+        queue_.end());
 }
 
 bool Outlet::write_chunk(Connection& connection) {

@@ -185,9 +185,8 @@ std::shared_ptr<Body> Spool::open(const service::SpooledMessage& stored) {
 }
 
 void Spool::keep(std::vector<std::shared_ptr<Body>> bodies, std::function<void(bool)> done) {
-    if (!std::ranges::all_of(bodies, [](const auto& body) {
-            return !body->is_missing_ && (body->file_ || body->spill());
-        })) {
+    if (!std::ranges::all_of(
+            bodies, [](const auto& body) { return !body->is_missing_ && (body->file_ || body->spill()); })) {
         done(false);
         return;
     }
