@@ -166,6 +166,7 @@ Config read_config(const std::filesystem::path& file, std::vector<std::string>& 
     Config config;
     read_port(root["port"], config);
     read_cores(root["cores"], config);
+    read_ipconn(root["ipconn"], config.relay);
     read_sip(root["sip"], config);
     read_mcdata(root["mcdata"], config);
     read_timers(root["timers"], config);

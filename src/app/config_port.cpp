@@ -176,4 +176,20 @@ void read_cores(const ConfigValue& cores, Config& config) {
     cores["idle"].read(settings.sleep_when_idle, {{"poll", false}, {"sleep", true}});
 }
 
+void read_ipconn(const ConfigValue& ipconn, datapath::RelaySettings& relay) {
+    ipconn["first_port"].read(relay.first_port, 1024, 65534);
+    ipconn["last_port"].read(relay.last_port, 1025, 65535);
+    if (relay.last_port <= relay.first_port) {
+        if (const ConfigValue last = ipconn["last_port"]) {
+            last.expected(fmt::format("a port above ipconn.first_port, which is {}", relay.first_port));
+        }
+        ipconn["first_port"].expected(
+            fmt::format("a port below ipconn.last_port, which is {}", relay.last_port));
+    }
+    ipconn["port_rest"].read_duration(relay.port_rest, second, hour);
+    ipconn["datagram_rate"].read(relay.datagram_rate, 1, 100'000'000);
+    ipconn["reassemblies"].read(relay.reassemblies, 1, 16384);
+    ipconn["dscp"].read(relay.dscp, 0, 63);
+}
+
 }  // namespace mcdatad::app

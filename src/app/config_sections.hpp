@@ -11,6 +11,7 @@ namespace mcdatad::app {
 // Each of these may rely on what the earlier ones have put in `config`.
 void read_port(const ConfigValue& port, Config& config);
 void read_cores(const ConfigValue& cores, Config& config);
+void read_ipconn(const ConfigValue& ipconn, datapath::RelaySettings& relay);
 // Needs [port], sip.trusted and sip.peers.
 sip::Route read_route(const ConfigValue& next_hops, const Config& config);
 void read_mcdata(const ConfigValue& mcdata, Config& config);

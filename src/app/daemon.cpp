@@ -18,6 +18,7 @@
 #include "mcdatad/datapath/port_link.hpp"
 #include "mcdatad/datapath/preflight.hpp"
 #include "mcdatad/datapath/socket_link.hpp"
+#include "mcdatad/datapath/tunnels.hpp"
 #include "mcdatad/host/kernel_link.hpp"
 #include "mcdatad/host/streams.hpp"
 #include "mcdatad/media/server.hpp"
@@ -72,8 +73,9 @@ public:
           exchange_(static_cast<unsigned>(config.cores.workers.size())),
           store_(open_store(config.state, counters_)),
           media_(open_media(config, verifier, io_)),
+          tunnels_(config.relay, tunnel_surroundings(), counters_),
           office_({config.control, node_, directory, verifier, *store_, exchange_, wire_, counters_, warn,
-                   media_.get()},
+                   media_.get(), nullptr, &tunnels_},
                   Instant::now()) {
         for (const std::string& warning : datapath::preflight(config.port, config.cores)) {
             spdlog::warn("{}", warning);
@@ -159,11 +161,30 @@ private:
         }
     }
 
+    datapath::Tunnels::Surroundings tunnel_surroundings() {
+        using Kernel = datapath::Tunnels::Kernel;
+        return {config_.service.sip.addresses,
+                config_.service.sip.port,
+                config_.uses_kernel_sockets() ? Kernel::carries
+                : config_.port.tap            ? Kernel::beside
+                                              : Kernel::absent,
+                exchange_.workers(),
+                [this](const IpAddress& destination) {
+                    if (kernel_) {
+                        kernel_->resolve(destination, {});
+                    }
+                },
+                warn};
+    }
+
     std::unique_ptr<datapath::Link> make_link(Post& post, Counters& counters) {
         if (port_) {
-            return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, post, counters);
+            return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, tunnels_.table(), post,
+                                                        counters);
         }
-        return std::make_unique<datapath::SocketLink>(sockets_, counters);
+        return std::make_unique<datapath::SocketLink>(sockets_, tunnels_.table(),
+                                                      tunnels_.sockets_of(post.self()),
+                                                      config_.service.sip.addresses, counters);
     }
 
     void open_sockets() {
@@ -288,6 +309,7 @@ private:
     ControlWire wire_{exchange_, streams_};
     std::unique_ptr<store::Store> store_;
     std::unique_ptr<media::Server> media_;
+    datapath::Tunnels tunnels_;
     control::Office office_;
     std::optional<datapath::Eal> eal_;
     std::optional<datapath::Port> port_;

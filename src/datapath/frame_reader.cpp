@@ -156,8 +156,11 @@ void FrameReader::read_udp(std::string_view datagram, bool verified, Verdict& ve
     if (length < udp_size || length > datagram.size()) {
         return drop(verdict, Counter::drop_udp_malformed);
     }
-    if (load_be16(datagram.data() + 2) != sip_port_) {
+    if (const std::uint16_t port = load_be16(datagram.data() + 2); port != sip_port_) {
         verdict.kind = Kind::kernel;
+        verdict.udp_verified = verified;
+        verdict.udp_port = port;
+        verdict.bytes = datagram.substr(0, length);
         return;
     }
     if (length - udp_size > limits::message_bytes) {

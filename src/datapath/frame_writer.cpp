@@ -31,7 +31,7 @@ std::uint32_t v4_word(const IpAddress& address) {
 
 void FrameWriter::write_udp_header(std::span<char> datagram, const Peer& to, bool offload,
                                    std::uint64_t message_sum) const {
-    std::array header{word(sip_port_, to.remote.port), word(datagram.size(), 0)};
+    std::array header{word(port_, to.remote.port), word(datagram.size(), 0)};
     const std::uint64_t pseudo =
         pseudo_header_sum(addresses_[to.local].address, to.remote.address, datagram.size());
     std::uint16_t checksum = fold(pseudo);

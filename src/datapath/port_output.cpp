@@ -1,5 +1,9 @@
 #include "mcdatad/datapath/port_output.hpp"
 
+#include <rte_mbuf.h>
+
+#include <utility>
+
 #include "mcdatad/base/keyed_hash.hpp"
 
 namespace mcdatad::datapath {
@@ -7,6 +11,9 @@ namespace {
 
 // More than a mailbox spends on one mail besides its bytes.
 constexpr std::size_t mail_overhead = 128;
+// Relayed datagrams that one worker may hand to the control core for want of a MAC.
+constexpr double unresolved_relay_rate = 2000;
+constexpr Millis unresolved_relay_burst = 500;
 
 }  // namespace
 
@@ -88,9 +95,61 @@ void PortOutput::end_frame(const Piece& piece, bool offload) {
         counters_.add(Counter::drop_no_neighbour);
     } else {
         const std::string_view frame(frame_, FrameWriter::header_size(to_, piece) + piece.size);
-        post_.send(mail_core(),
-                   {way_ == Way::control ? MailKind::unresolved : MailKind::frame_out, to_, frame});
+        post_.send(mail_core(), {way_ == Way::control ? MailKind::unresolved : mailed_kind_, to_, frame});
     }
+}
+
+bool PortOutput::relay(const Relayed& datagram, rte_mbuf* mbuf, Millis now) {
+    const Peer& to = datagram.to;
+    const MacAddress* next_hop = neighbours_.find(to.remote.address);
+    if (next_hop == nullptr && !settings_.tap) {
+        counters_.add(Counter::drop_no_neighbour);
+        return false;
+    }
+    if (!may_relay(next_hop, datagram.payload.size(), now)) {
+        counters_.add(Counter::drop_relay_no_room);
+        return false;
+    }
+    const FrameWriter writer = writer_.from(datagram.from_port, datagram.dscp);
+    const Piece piece = writer.piece_at(to, udp_size + datagram.payload.size(), 0);
+    const std::size_t header_size = FrameWriter::header_size(to, piece);
+    char* const buffer = mbuf != nullptr ? static_cast<char*>(mbuf->buf_addr) : nullptr;
+    if (buffer == nullptr || next_hop == nullptr || piece.more || !RTE_MBUF_DIRECT(mbuf) ||
+        std::cmp_less(datagram.payload.data() - buffer, vlan_tag_size + header_size + udp_size)) {
+        relay_a_copy(writer, datagram);
+        return false;
+    }
+    char* const udp = buffer + (datagram.payload.data() - buffer) - udp_size;
+    const bool offload = port_.offloads_checksums_to(to.remote.address);
+    next_id_ += std::bit_ceil(post_.workers());
+    writer.write_udp_header({udp, piece.size}, to, offload, datagram.sum);
+    writer.write_frame_header(udp - header_size, to, *next_hop, piece, next_id_, offload);
+    queue_->reuse(mbuf, {udp - header_size, header_size + piece.size}, offload);
+    counters_.add(Counter::datagrams_relayed);
+    return true;
+}
+
+bool PortOutput::may_relay(const MacAddress* next_hop, std::size_t bytes, Millis now) {
+    const std::size_t wanted = bytes + limits::mailbox_bytes_kept_from_files;
+    if (next_hop == nullptr) {
+        return post_.has_room(post_.control(), wanted) &&
+               RateLimit(unresolved_relay_rate, unresolved_relay_burst).admit(unresolved_relays_, now);
+    }
+    return queue_ ? queue_->has_room_to_spare() : post_.has_room(post_.self() % port_.queues(), wanted);
+}
+
+// It borrows SIP's way out, which so needs no branch for it.
+void PortOutput::relay_a_copy(const FrameWriter& writer, const Relayed& datagram) {
+    const FrameWriter for_sip = std::exchange(writer_, writer);
+    mailed_kind_ = MailKind::relay_frame_out;
+    char* room = claim(datagram.to, datagram.payload.size(), sip::Wire::Use::answer);
+    if (room != nullptr) {
+        datagram.payload.copy(room, datagram.payload.size());
+        commit(datagram.sum);
+    }
+    counters_.add(room != nullptr ? Counter::datagrams_relayed : Counter::drop_relay_no_room);
+    writer_ = for_sip;
+    mailed_kind_ = MailKind::frame_out;
 }
 
 void PortOutput::forward(std::string_view frame) {
@@ -106,14 +165,11 @@ void PortOutput::forward(std::string_view frame) {
     queue_->end_frame(false);
 }
 
-void PortOutput::forward_file_frame(std::string_view frame) {
-    if (queue_->backlog() >= TransmitQueue::burst) {
-        queue_->flush();
-    }
-    if (queue_->backlog() >= TransmitQueue::burst) {
-        counters_.add(Counter::drop_file_frame_out);
-    } else {
+void PortOutput::forward_if_room(std::string_view frame, Counter drop) {
+    if (queue_->has_room_to_spare()) {
         forward(frame);
+    } else {
+        counters_.add(drop);
     }
 }
 

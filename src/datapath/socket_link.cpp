@@ -11,11 +11,17 @@ constexpr std::size_t out_bytes = std::size_t{1} << 20U;
 
 }  // namespace
 
-SocketLink::SocketLink(std::span<const UdpSocket> sockets, Counters& counters)
-    : counters_(counters), in_(burst * limits::message_bytes), out_(out_bytes) {
+SocketLink::SocketLink(std::span<const UdpSocket> sockets, const RelayTable& relay_table,
+                       const RelaySockets& relay_sockets, std::span<const Prefix> addresses,
+                       Counters& counters)
+    : counters_(counters),
+      relay_(relay_table, relay_sockets, addresses, counters),
+      in_(burst * limits::message_bytes),
+      out_(out_bytes) {
     for (const UdpSocket& socket : sockets) {
         sockets_.push_back({socket.descriptor(), POLLIN, 0});
     }
+    sockets_.push_back({relay_.descriptor(), POLLIN, 0});
 }
 
 // Requests leave half of the backlog to answers.
@@ -59,7 +65,7 @@ void SocketLink::flush() {
 
 Link::Received SocketLink::receive(DatagramSink& sink, Millis now) {
     Received received = Received::nothing;
-    for (std::size_t local = 0; local < sockets_.size(); ++local) {
+    for (std::size_t local = 0; local + 1 < sockets_.size(); ++local) {
         for (unsigned i = 0; i < burst; ++i) {
             in_.describe(i, i * limits::message_bytes, limits::message_bytes, sizeof(SocketAddress));
         }
@@ -77,12 +83,15 @@ Link::Received SocketLink::receive(DatagramSink& sink, Millis now) {
             received = std::max(received, count == burst ? Received::full_burst : Received::some);
         }
     }
-    return received;
+    return relay_.poll(now) ? std::max(received, Received::some) : received;
 }
 
 void SocketLink::sleep(std::chrono::microseconds time) {
     const timespec timeout{0, std::chrono::nanoseconds(time).count()};
     ppoll(sockets_.data(), sockets_.size(), &timeout, nullptr);
+    if (sockets_.back().revents != 0) {
+        relay_.wake();
+    }
 }
 
 }  // namespace mcdatad::datapath

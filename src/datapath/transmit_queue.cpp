@@ -53,7 +53,7 @@ void TransmitQueue::end_frame(bool offload) {
         mbuf->l3_len = v4 ? ipv4_size : ipv6_size;
     }
     if (tag_) {
-        // A fresh mbuf always has the headroom.
+        // A fresh mbuf always has the headroom, and one is reused only if it has.
         mbuf->data_off -= vlan_tag_size;
         mbuf->pkt_len = mbuf->data_len += vlan_tag_size;
         char* frame = rte_pktmbuf_mtod(mbuf, char*);
@@ -62,6 +62,16 @@ void TransmitQueue::end_frame(bool offload) {
         store_be16(frame + mac_pair_size + 2, *tag_);
     }
     backlog_.push_back(mbuf);
+}
+
+void TransmitQueue::reuse(rte_mbuf* mbuf, std::string_view frame, bool offload) {
+    mbuf->data_off = static_cast<std::uint16_t>(frame.data() - static_cast<const char*>(mbuf->buf_addr));
+    mbuf->pkt_len = mbuf->data_len = static_cast<std::uint16_t>(frame.size());
+    mbuf->ol_flags = 0;
+    mbuf->packet_type = 0;
+    mbuf->tx_offload = 0;
+    spare_.push_back(mbuf);
+    end_frame(offload);
 }
 
 void TransmitQueue::flush() {

@@ -17,6 +17,7 @@ namespace mcdatad::app {
 struct Config {
     datapath::Settings port;
     datapath::Cores cores;
+    datapath::RelaySettings relay;
     host::TapSettings tap;
     host::StreamSettings streams;
     service::Settings service;

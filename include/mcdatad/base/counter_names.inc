@@ -26,6 +26,19 @@ MCDATAD_COUNTER(drop_mailbox_full)
 MCDATAD_COUNTER(drop_transmit_full)
 MCDATAD_COUNTER(drop_transmit_error)
 
+// The relay of IP connectivity
+MCDATAD_COUNTER(datagrams_relayed)
+MCDATAD_COUNTER(tunnels)
+MCDATAD_COUNTER(tunnels_refused)
+MCDATAD_COUNTER(drop_relay_no_tunnel)
+MCDATAD_COUNTER(drop_relay_wrong_source)
+MCDATAD_COUNTER(drop_relay_no_checksum)
+MCDATAD_COUNTER(drop_relay_not_gre)
+MCDATAD_COUNTER(drop_relay_gre_key)
+MCDATAD_COUNTER(drop_relay_too_large)
+MCDATAD_COUNTER(drop_relay_rate_limit)
+MCDATAD_COUNTER(drop_relay_no_room)
+
 // Kernel side: TAP, neighbours, streams
 MCDATAD_COUNTER(frames_from_kernel)
 MCDATAD_COUNTER(drop_tap_write)

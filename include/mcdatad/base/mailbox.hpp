@@ -27,8 +27,9 @@ enum class MailKind : std::uint8_t {
     file_errand,     // to control: a service::FileErrand
     consulted,  // to a worker: a service::Correlation, perhaps of no kind, and the report from `peer` that
                 // needed it
-    queued_request,  // to a worker: a serial number, and the FD request that waited under it
-    file_frame_out,  // a frame_out of a file transfer, which gives way to SIP
+    queued_request,   // to a worker: a serial number, and the FD request that waited under it
+    file_frame_out,   // a frame_out of a file transfer, which gives way to SIP
+    relay_frame_out,  // the same for a relayed datagram
 };
 
 struct Mail {

@@ -34,7 +34,10 @@ struct Verdict {
     std::uint32_t offset = 0;
     bool more = false;
 
-    std::uint16_t tcp_port = 0;  // for `kernel`: the destination port, if it is a TCP segment
+    // For `kernel`.
+    bool udp_verified = false;   // by the port
+    std::uint16_t udp_port = 0;  // the destination port of a UDP datagram, which `bytes` then is
+    std::uint16_t tcp_port = 0;  // that of a TCP segment
 };
 
 // Checks received frames against RFC 791, 768, 1122 and 8200, and sorts out what the fast path owns.

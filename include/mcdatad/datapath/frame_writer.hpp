@@ -15,12 +15,18 @@ struct Piece {
     bool is_fragment() const { return more || offset > 0; }
 };
 
-// Writes the Ethernet, IP and UDP headers of SIP datagrams. Frames are untagged; the queue adds the tag.
+// Writes the Ethernet, IP and UDP headers of datagrams from one port. Frames are untagged; the queue adds the
+// tag.
 class FrameWriter {
 public:
-    FrameWriter(MacAddress mac, std::span<const Prefix> addresses, std::uint16_t sip_port, std::uint16_t mtu,
+    FrameWriter(MacAddress mac, std::span<const Prefix> addresses, std::uint16_t port, std::uint16_t mtu,
                 std::uint8_t dscp)
-        : mac_(mac), addresses_(addresses), sip_port_(sip_port), mtu_(mtu), dscp_(dscp) {}
+        : mac_(mac), addresses_(addresses), port_(port), mtu_(mtu), dscp_(dscp) {}
+
+    // For another of our ports.
+    FrameWriter from(std::uint16_t port, std::uint8_t dscp) const {
+        return {mac_, addresses_, port, mtu_, dscp};
+    }
 
     // The bytes before a piece in its frame.
     static std::size_t header_size(const Peer& to, const Piece& piece) {
@@ -48,7 +54,7 @@ public:
 private:
     MacAddress mac_;
     std::span<const Prefix> addresses_;
-    std::uint16_t sip_port_;
+    std::uint16_t port_;
     std::uint16_t mtu_;
     std::uint8_t dscp_;
 };

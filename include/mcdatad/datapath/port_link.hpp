@@ -4,6 +4,7 @@
 #include "mcdatad/datapath/link.hpp"
 #include "mcdatad/datapath/port_output.hpp"
 #include "mcdatad/datapath/reassembler.hpp"
+#include "mcdatad/datapath/relay_gate.hpp"
 #include "mcdatad/service/node.hpp"
 
 namespace mcdatad::datapath {
@@ -11,7 +12,8 @@ namespace mcdatad::datapath {
 // A worker's link through the DPDK port. Construct and destroy it on the worker's thread.
 class PortLink final : public Link {
 public:
-    PortLink(Port& port, const Settings& settings, const service::Node& node, Post& post, Counters& counters);
+    PortLink(Port& port, const Settings& settings, const service::Node& node, const RelayTable& relay_table,
+             Post& post, Counters& counters);
 
     char* claim(const Peer& to, std::size_t size, Use use) override { return output_.claim(to, size, use); }
     void commit() override { output_.commit(unknown_sum); }
@@ -37,7 +39,11 @@ private:
         RateLimit::Bucket bucket = 0;
     };
 
-    void on_frame(const rte_mbuf& mbuf, DatagramSink& sink, Millis now);
+    // These take `mbuf`, and leave null in its place, if they send it on.
+    void on_frame(rte_mbuf*& mbuf, DatagramSink& sink, Millis now);
+    // False if the datagram is not for a port of the relay.
+    bool relay(Verdict& datagram, rte_mbuf*& mbuf, Millis now);
+
     void on_fragment(Verdict fragment, DatagramSink& sink, Millis now);
     void to_kernel(std::string_view frame, const Verdict& verdict, Millis now);
 
@@ -58,6 +64,9 @@ private:
     Allowance strangers_;
     Allowance files_;
     std::uint64_t sent_at_last_tick_ = 0;
+    const RelayTable& relay_table_;
+    RelayGate relay_gate_;
+    Reassembler relay_reassembler_;  // so that clients' fragments cannot push out the SIP core's
 };
 
 }  // namespace mcdatad::datapath

@@ -27,6 +27,18 @@ struct Settings {
     Millis reassembly_timeout = 2000;
 };
 
+// For the datagrams of IP connectivity.
+struct RelaySettings {
+    std::uint16_t first_port = 20000;  // UDP; the default range is below the kernel's ephemeral ports
+    std::uint16_t last_port = 29999;
+    Millis port_rest = 30'000;              // before a closed tunnel's ports serve another
+    std::uint32_t datagram_rate = 100'000;  // a second, in each direction of each tunnel
+    std::uint32_t reassemblies = 64;        // on each worker, apart from SIP's
+    std::uint8_t dscp = 0;
+
+    std::size_t ports() const { return std::size_t{last_port} + 1 - first_port; }
+};
+
 struct Cores {
     unsigned control = 0;
     std::vector<unsigned> workers;

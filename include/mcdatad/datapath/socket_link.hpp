@@ -10,6 +10,7 @@
 #include "mcdatad/base/page_array.hpp"
 #include "mcdatad/base/socket.hpp"
 #include "mcdatad/datapath/link.hpp"
+#include "mcdatad/datapath/socket_relay.hpp"
 
 namespace mcdatad::datapath {
 
@@ -17,7 +18,8 @@ namespace mcdatad::datapath {
 // because with SO_REUSEPORT a second daemon could take a part of the traffic unnoticed.
 class SocketLink final : public Link {
 public:
-    SocketLink(std::span<const UdpSocket> sockets, Counters& counters);
+    SocketLink(std::span<const UdpSocket> sockets, const RelayTable& relay_table,
+               const RelaySockets& relay_sockets, std::span<const Prefix> addresses, Counters& counters);
 
     char* claim(const Peer& to, std::size_t size, Use use) override;
     void commit() override { ++queued_; }
@@ -48,7 +50,8 @@ private:
     bool has_room(std::size_t size, Use use) const;
 
     Counters& counters_;
-    std::vector<pollfd> sockets_;
+    std::vector<pollfd> sockets_;  // and last, the relay's set
+    SocketRelay relay_;
     Batch<burst> in_;
     Batch<backlog> out_;
     std::array<std::uint8_t, backlog> out_socket_{};

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <string_view>
 #include <vector>
 
 #include "mcdatad/base/counters.hpp"
@@ -32,6 +33,17 @@ public:
     char* begin_frame(std::size_t size);
     // With `offload`, the port finishes the checksums of this UDP frame.
     void end_frame(bool offload);
+
+    // For frames that give way to SIP: whether the port is keeping up, after a flush if need be.
+    bool has_room_to_spare() {
+        if (backlog_.size() >= burst) {
+            flush();
+        }
+        return backlog_.size() < burst;
+    }
+    // Takes a received mbuf in which `frame` has been written, with room for a tag before it. The caller has
+    // asked `has_room_to_spare`.
+    void reuse(rte_mbuf* mbuf, std::string_view frame, bool offload);
 
     void flush();
     // Gives back every mbuf that is not needed, also those that the driver has finished with.
