@@ -1,4 +1,7 @@
 loadgen = static_library('loadgen', dependencies: [datapath_dep, identity_dep, json], sources: [
+  'loadgen/alerter.cpp',
+  'loadgen/call_steps.cpp',
+  'loadgen/calls.cpp',
   'loadgen/copy_layout.cpp',
   'loadgen/documents.cpp',
   'loadgen/floor.cpp',
@@ -18,6 +21,7 @@ loadgen = static_library('loadgen', dependencies: [datapath_dep, identity_dep, j
   'loadgen/step.cpp',
   'loadgen/tcp_channel.cpp',
   'loadgen/tokens.cpp',
+  'loadgen/tunnel_load.cpp',
   'loadgen/udp_channel.cpp',
   'loadgen/verifier.cpp',
 ])

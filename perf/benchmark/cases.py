@@ -4,6 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from .alerts import measure_alerts
 from .churn import measure_churn
 from .daemon import measure_daemon, measure_memory, measure_overload
 from .download import measure_download
@@ -17,10 +18,12 @@ from .paths import Loopback, Memif, NetworkPath, Veth
 from .plan import Case, Conditions
 from .programs import Json
 from .ratios import sound_row
+from .relay import measure_tunnels
+from .sessions import measure_sessions
 
 
 def path_of(kind: str, folder: Path, conditions: Conditions) -> NetworkPath:
-    if kind in ("kernel", "tcp", "download"):
+    if kind in ("kernel", "tcp", "download", "sessions"):
         return Loopback("tcp" if kind == "tcp" else "udp")
     driver = {"veth": "af_xdp", "af_packet": "af_packet", "kamailio": "socket"}.get(kind)
     if not driver:
@@ -33,7 +36,8 @@ def path_of(kind: str, folder: Path, conditions: Conditions) -> NetworkPath:
 
 
 def measure_beside_floor(setup: Setup, path: Memif) -> list[Json]:
-    daemon = measure_daemon(setup, setup.conditions.times.warm_up)
+    daemon = (measure_tunnels(setup) if setup.case.kind == "relay"
+              else measure_daemon(setup, setup.conditions.times.warm_up))
     if not daemon["sound"] or not setup.conditions.times.floor_seconds:
         return [daemon]
     floor = measure_floor(setup, path, daemon["copy_bytes"])
@@ -48,9 +52,10 @@ def measure_on_path(setup: Setup, earlier: list[Json]) -> list[Json]:
         return [measure_kamailio(setup)]
     if kind == "memory":
         return [measure_memory(setup)]
-    if kind == "overload":
+    if kind in ("overload", "alerts"):
         peak = sound_row(earlier, f"memif-{members}") or measure_daemon(setup, times.warm_up)
-        return [measure_overload(setup, peak) if peak["sound"] else peak]
+        measure_beyond = measure_overload if kind == "overload" else measure_alerts
+        return [measure_beyond(setup, peak) if peak["sound"] else peak]
     if kind == "durable":
         return [measure_durable(setup)]
     if kind == "restart":
@@ -62,6 +67,8 @@ def measure_on_path(setup: Setup, earlier: list[Json]) -> list[Json]:
         return [measure_files(setup)]
     if kind == "download":
         return [measure_download(setup)]
+    if kind == "sessions":
+        return measure_sessions(setup)
     if kind == "reports":
         return [measure_daemon(setup, times.warm_up)]
     if isinstance(setup.path, Memif):

@@ -42,7 +42,10 @@ A case is KIND-RECIPIENTS, such as memif-25; 1 recipient is one-to-one. A kind a
   churn       memif, in windows with and without affiliation changes
   reports     memif, with a delivery report for every copy
   files       memif, in windows of SDS and of file distribution requests
-  download    a file over HTTPS from mcdatad and from nginx, and its upload"""
+  download    a file over HTTPS from mcdatad and from nginx, and its upload
+  relay       memif: datagrams through the tunnels of IP connectivity, and the floor
+  sessions    set-ups of one-to-one SDS sessions beside Kamailio, over loopback; the memory of idle ones
+  alerts      emergency alerts amid twice the memif peak"""
 TIME_HELP = {
     "warm_up": "before the daemon's windows",
     "short_warm_up": "before Kamailio's, and before overload or churn",
@@ -90,7 +93,8 @@ def parse_options() -> argparse.Namespace:
     add("--device", default="PCI_ADDRESS", help="with --prepare, the daemon's port")
     add("--addresses", type=ipaddress.IPv4Address, nargs=2, metavar=("SERVER", "GENERATOR"),
         default=[SERVER_ADDRESS, CORE_ADDRESS], help="with --prepare, two addresses in one /24")
-    add("--text-bytes", type=whole(16, LARGEST_TEXT), metavar="N", help="the text's size in every case (64)")
+    add("--text-bytes", type=whole(16, LARGEST_TEXT), metavar="N",
+        help="the text's size in every case (64), and the datagrams' in relay (1400)")
     add("--users", type=whole(2, MOST_USERS), default=100_000, metavar="N", help="in the site (%(default)s)")
     add("--groups", type=whole(1, MOST_GROUPS), metavar="N",
         help="in the site (10000, or as many as give 2.6 million memberships)")
@@ -106,6 +110,8 @@ def parse_options() -> argparse.Namespace:
         help="affiliation changes offered a second in the churn case, a little above its bar (%(default)s)")
     add("--file-bytes", type=whole(1, 1 << 36), default=1 << 28, metavar="N",
         help="the size of the file in the download case (%(default)s)")
+    add("--idle-sessions", type=whole(1, 10_000), default=10_000, metavar="N",
+        help="how many the sessions case measures the memory of, at most one for each user (%(default)s)")
     add("--state", type=Path, default=BUILD, metavar="DIR",
         help="a folder on the disk to measure, below which databases are kept for the run (the build folder)")
     add("--settle", type=amount, default=2.0, metavar="SECONDS",
@@ -151,7 +157,7 @@ def conditions_of(options: argparse.Namespace, case: Case, state: Path) -> Condi
         settle=options.settle, rate=options.rate, outstanding=options.outstanding, window=options.window,
         ring=options.ring, veth_generator=options.veth_generator,
         sample_every=options.sample_every, remembered=options.remembered, changes=options.changes,
-        file_bytes=options.file_bytes, state=state)
+        file_bytes=options.file_bytes, idle_sessions=options.idle_sessions, state=state)
 
 
 def measure_all(options: argparse.Namespace) -> list[Json]:

@@ -15,6 +15,8 @@ from .site import PSIS
 # How much room for remembered requests an operator would leave above the peak.
 HEADROOM = 1.25
 SMALLER_TABLE_DIVISOR = 16
+# A request that the link dropped under overload was never accepted, so it is owed nothing.
+OVERLOAD_FAILURES = ("accepted_but_lost", "misdirected", "late", "rejected", "faults")
 
 
 class LoadedDaemon:
@@ -98,14 +100,17 @@ def measure_daemon(setup: Setup, warm_up_seconds: float, peer_rate: float | None
     return setup.row("mcdatad", figures, failures)
 
 
-def measure_overload(setup: Setup, peak: Json) -> Json:
-    """Offers one daemon twice the rate of the row `peak`, and then half of it.
+def overload_limits(peak_rate: float) -> Json:
+    """Admission keeps its defaults. Only the table of remembered requests is sized, and that for the peak."""
+    needed = int(HEADROOM * peak_rate * TIMER_J_SECONDS)
+    return {"remembered_requests": max(USUAL_LIMITS["remembered_requests"], needed)}
 
-    Admission keeps its defaults. Only the table of remembered requests is sized, and that for the peak.
-    """
+
+def measure_overload(setup: Setup, peak: Json) -> Json:
+    """Offers one daemon twice the rate of the row `peak`, and then half of it."""
     times, rate = setup.conditions.times, peak["requests_per_second"]
-    remembered = max(USUAL_LIMITS["remembered_requests"], int(HEADROOM * rate * TIMER_J_SECONDS))
-    with loaded_daemon(setup, {"remembered_requests": remembered}) as daemon:
+    limits = overload_limits(rate)
+    with loaded_daemon(setup, limits) as daemon:
         warm_up = daemon.generator.offer(times.short_warm_up)
         resident_before = daemon.program.resident_bytes()
         overload = daemon.generator.offer(times.overload_seconds, 2 * rate)
@@ -113,10 +118,8 @@ def measure_overload(setup: Setup, peak: Json) -> Json:
         recovery = daemon.generator.offer(times.windows * times.seconds, rate / 2)
         counters = daemon.counters()
 
-    # A request that the link dropped under overload was never accepted, so it is owed nothing.
     totals = totals_of([warm_up, overload, recovery])
-    failures = failures_of([warm_up, overload, recovery],
-                           ("accepted_but_lost", "misdirected", "late", "rejected", "faults"))
+    failures = failures_of([warm_up, overload, recovery], OVERLOAD_FAILURES)
     failures += [f"unanswered in recovery: {recovery['unanswered']}"] if recovery["unanswered"] > 0 else []
     return setup.row("mcdatad", {
         **totals, "lost": totals["accepted_but_lost"],
@@ -129,7 +132,7 @@ def measure_overload(setup: Setup, peak: Json) -> Json:
             "refused": overload["refused"], "unanswered": overload["unanswered"],
             "resident_bytes_before": resident_before, "resident_bytes_after": resident_after,
             "recovery_requests": recovery["requests"], "recovery_refused": recovery["refused"],
-            "remembered_requests": remembered,
+            **limits,
         },
         "counters": moved(counters),
     }, failures)

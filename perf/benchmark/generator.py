@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from .paths import UNFRAGMENTED_BYTES, NetworkPath, wire_bytes
 from .plan import USUAL_TEXT_BYTES, Case, Conditions
@@ -41,17 +42,20 @@ class Setup:
 
 
 class Generator:
+    mode: Sequence[str] = ("sds", "--steps")
+    counts: Sequence[str] = COUNTS
+
     def __init__(self, setup: Setup, *options: object, roster: Path | None = None) -> None:
         self._setup = setup
         conditions = setup.conditions
         self._program = Program("generator", [
-            conditions.build / GENERATOR, "sds", *setup.path.generator_arguments(), "--steps", "--hold",
+            conditions.build / GENERATOR, *self.mode, *setup.path.generator_arguments(), "--hold",
             "--cpu", conditions.generator_cpu, "--roster", roster or setup.site / "roster.json",
             "--text-bytes", setup.case.text_bytes, "--settle", conditions.settle,
             "--sample-every", conditions.sample_every, *options], setup.folder)
-        self._totals = dict.fromkeys(COUNTS, 0)
+        self._totals = dict.fromkeys(self.counts, 0)
 
-    def __enter__(self) -> "Generator":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -60,13 +64,13 @@ class Generator:
     def _step(self, line: str, seconds: float) -> Json:
         self._program.tell(line)
         result = self._program.await_result(START_SECONDS + seconds + self._setup.conditions.settle)
-        before, self._totals = self._totals, {name: result[name] for name in COUNTS if name in result}
+        before, self._totals = self._totals, {name: result[name] for name in self.counts if name in result}
         return {**result, **{name: total - before[name] for name, total in self._totals.items()}}
 
     def offer(self, seconds: float, rate: float = 0, outstanding: int | None = None,
-              changes: float = 0, fd: bool = False) -> Json:
+              changes: float = 0, fd: bool = False, alerts: float = 0) -> Json:
         """One window, with counts that are its own and include what was under way at its end."""
-        line = f"{seconds} {rate} {outstanding or self._setup.conditions.outstanding} {changes}"
+        line = f"{seconds} {rate} {outstanding or self._setup.conditions.outstanding} {changes} {alerts}"
         return {**self._step(f"fd {line}" if fd else line, seconds), "asked_rate": rate}
 
     def publish(self, verb: str, users: range) -> Json:

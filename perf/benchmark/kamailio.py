@@ -1,10 +1,11 @@
-"""The peer: Kamailio on one core, forking each request statefully. Its routing is in kamailio.cfg."""
+"""The peer: Kamailio on one core, passing each request on statefully. Its routing is in kamailio.cfg."""
 
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 from .generator import Generator, Setup, cost_figures, failures_of, summary
-from .paths import CORE_ADDRESS, SERVER_ADDRESS, SIP_PORT
+from .paths import SIP_PORT
 from .programs import BenchmarkError, Json, Program
 from .site import Site, names
 
@@ -38,9 +39,10 @@ def start_kamailio(setup: Setup) -> Program:
     if not shutil.which("kamailio"):
         raise BenchmarkError("Kamailio is missing: install Debian's package kamailio")
     write_members(site, tables)
-    defined = {"LISTEN": f"udp:{SERVER_ADDRESS}:{SIP_PORT}", "TABLES": f'"text://{tables}"',
-               "CORE_ADDRESS": f'"{CORE_ADDRESS}"', "CORE_PORT": f'"{SIP_PORT}"',
-               **({"ONE_TO_ONE": "1"} if site.recipients == 1 else {})}
+    defined = {"LISTEN": f"udp:{setup.path.server_address}:{SIP_PORT}", "TABLES": f'"text://{tables}"',
+               "CORE_ADDRESS": f'"{setup.path.core_address}"', "CORE_PORT": f'"{SIP_PORT}"',
+               **({"ONE_TO_ONE": "1"} if site.recipients == 1 else {}),
+               **({"SESSIONS": "1"} if setup.case.kind == "sessions" else {})}
     # These stand inside transformations, where a plain definition does not reach.
     lengths = {"URI_LENGTH": len(names("public_identity", 1)[0]), "ID_LENGTH": len(names("mcdata_id", 1)[0])}
     routing = Path(__file__).with_suffix(".cfg").read_text()
@@ -55,14 +57,13 @@ def start_kamailio(setup: Setup) -> Program:
         *(word for name, value in defined.items() for word in ("-A", f"{name}={value}"))], setup.folder)
 
 
-def search_outstanding(generator: Generator, seconds: float) -> dict[int, float]:
-    """Deliveries a second by the number outstanding, up to the first that loses anything."""
+def search_outstanding(trial: Callable[[int], float | None]) -> dict[int, float]:
+    """The rate by the number outstanding, up to the first that loses anything and so gives None."""
     rates = {}
     for outstanding in OUTSTANDING_TRIED:
-        trial = generator.offer(seconds, outstanding=outstanding)
-        if failures_of([trial]):
+        if (rate := trial(outstanding)) is None:
             break
-        rates[outstanding] = trial["deliveries_per_second"]
+        rates[outstanding] = rate
     return rates
 
 
@@ -71,8 +72,12 @@ def measure_kamailio(setup: Setup) -> Json:
     with start_kamailio(setup) as kamailio:
         kamailio.await_ready()
         with Generator(setup, "--proxy") as generator:
+            def trial(outstanding: int) -> float | None:
+                window = generator.offer(times.trial_seconds, outstanding=outstanding)
+                return None if failures_of([window]) else window["deliveries_per_second"]
+
             warm_up = generator.offer(times.short_warm_up, rate, OUTSTANDING_TRIED[1])
-            tried = search_outstanding(generator, times.trial_seconds)
+            tried = search_outstanding(trial)
             best = max(tried, key=tried.__getitem__, default=OUTSTANDING_TRIED[0])
             before = kamailio.cpu_seconds()
             windows = [generator.offer(times.seconds, rate, best) for _ in range(times.windows)]

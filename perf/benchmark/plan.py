@@ -8,12 +8,13 @@ from .site import MOST_USERS, Site, usual_groups
 
 USUAL_TEXT_BYTES = 64
 FRAGMENTED_TEXT_BYTES = 1000
+DATAGRAM_BYTES = 1400
 MANY_USERS_FACTOR = 10
 TIMER_J_SECONDS = 32
 DOWNLOAD_SITE = Site(users=2, groups=1, recipients=1, files=True)
 
 # A case is named KIND-RECIPIENTS. These are the kinds, with the recipients of a full run, in running order:
-# veth needs Kamailio's peak, overload that of memif, and restart the database that durable leaves.
+# veth needs Kamailio's peak, overload and alerts that of memif, and restart the database that durable leaves.
 FULL_RUN = {
     "memif": (1, 10, 25, 100, 1000, 10_000),
     "fragmented": (100,),
@@ -31,9 +32,13 @@ FULL_RUN = {
     "reports": (25,),
     "files": (100,),
     "download": (1,),
+    "relay": (1,),
+    "sessions": (1,),
+    "alerts": (25,),
 }
 # The kinds that keep a database.
 STATEFUL_KINDS = ("durable", "restart", "churn", "files", "download")
+ONE_HOST_KINDS = (*STATEFUL_KINDS, "relay", "sessions", "alerts")
 QUICK_RUN = {"memif": (1, 25, 100), "kamailio": (1, 25), "veth": (25,)}
 # A quick run measures the floor only where a ratio needs it.
 QUICK_FLOOR_CASE = "memif-100"
@@ -51,16 +56,18 @@ class Case:
 
 
 def case_of(kind: str, recipients: int, users: int, groups: int | None, text_bytes: int | None) -> Case:
-    if kind in ("files", "download") and (recipients == 1) != (kind == "download"):
-        raise BenchmarkError("files needs 2 recipients or more, and download has just 1")
+    if kind in ("files", "alerts") and recipients == 1:
+        raise BenchmarkError(f"{kind} needs 2 recipients or more")
+    if kind in ("download", "relay", "sessions") and recipients != 1:
+        raise BenchmarkError(f"{kind} has just 1 recipient")
     if kind == "download":
         return Case(kind, DOWNLOAD_SITE, USUAL_TEXT_BYTES)
     if kind == "many_users":
         users = min(MANY_USERS_FACTOR * users, MOST_USERS)
     site = Site(users, groups or usual_groups(recipients), recipients,
                 provisioned=kind not in ("durable", "restart"), visitors=kind == "churn",
-                files=kind == "files")
-    usual_text = FRAGMENTED_TEXT_BYTES if kind == "fragmented" else USUAL_TEXT_BYTES
+                files=kind == "files", alerts=kind == "alerts")
+    usual_text = {"fragmented": FRAGMENTED_TEXT_BYTES, "relay": DATAGRAM_BYTES}.get(kind, USUAL_TEXT_BYTES)
     return Case(kind, site, text_bytes or usual_text)
 
 
@@ -101,4 +108,5 @@ class Conditions:
     remembered: int  # the larger table of the memory case
     changes: float  # affiliation changes offered a second in the churn case
     file_bytes: int  # of the file in the download case
+    idle_sessions: int  # whose memory the sessions case measures
     state: Path  # a folder for databases, which lasts for the whole run

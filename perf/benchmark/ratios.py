@@ -78,6 +78,23 @@ def file_ratios(rows: list[Json]) -> list[Ratio]:
     ]
 
 
+def session_ratios(rows: list[Json]) -> list[Ratio]:
+    relay = sound_row(rows, "relay-1") or {}
+    sessions = sound_row([row for row in rows if row["system"] == "mcdatad"], "sessions-1") or {}
+    idle = sessions.get("idle", {})
+    # A row with a lost alert is unsound, and is just what this line must show.
+    alerts: Json = next((row["alerts"] for row in rows if row["case"] == "alerts-25" and "alerts" in row), {})
+    return [
+        Ratio("Relayed datagrams, memif, of the floor", 0.25, True, "{:.1%}", relay.get("ratio_to_floor")),
+        Ratio("Session set-ups, to Kamailio's on the same path", 0.5, True, "{:,.2f} x",
+              sessions.get("rate_to_kamailio")),
+        Ratio(f"Memory per idle session, with {idle.get('sessions', 10_000):,}", 32_000, False, "{:,.0f} bytes",
+              idle.get("bytes_per_session")),
+        Ratio("Alerts that reached every member, at twice the peak load", 1, True, "{:.2%}",
+              quotient(alerts.get("complete"), alerts.get("sent"))),
+    ]
+
+
 def ratios(rows: list[Json]) -> list[Ratio]:
     def figure(case: str, name: str) -> float | None:
         return (sound_row(rows, case) or {}).get(name)
@@ -120,4 +137,5 @@ def ratios(rows: list[Json]) -> list[Ratio]:
               quotient(overload.get("recovery_refused"), overload.get("recovery_requests"))),
         *live_user_ratios(rows),
         *file_ratios(rows),
+        *session_ratios(rows),
     ]

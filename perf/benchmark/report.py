@@ -47,6 +47,12 @@ def _held_back(load: Json) -> list[str]:
     return [f"the open loop was held back to {load['requests_per_second']:,.0f} requests a second"]
 
 
+def _short_of_overload(load: Json) -> list[str]:
+    if load["offered_share_of_peak"] >= 2 * ON_SCHEDULE:
+        return []
+    return ["the generator or a full link held the load below twice the peak"]
+
+
 def _overload_notes(row: Json) -> list[str]:
     overload = row["overload"]
     found = [
@@ -57,9 +63,7 @@ def _overload_notes(row: Json) -> list[str]:
         f"{overload['resident_bytes_after'] / 1e6:,.1f} MB after",
         f"then at half the peak: {overload['recovery_refused']:,} of "
         f"{overload['recovery_requests']:,} refused"]
-    if overload["offered_share_of_peak"] < 2 * ON_SCHEDULE:
-        found.append("the generator or a full link held the load below twice the peak")
-    return found
+    return found + _short_of_overload(overload)
 
 
 def _live_user_notes(row: Json) -> list[str]:
@@ -116,16 +120,39 @@ def _download_notes(row: Json) -> list[str]:
                     if figures["client_busy"] > max(SATURATED, figures["server_busy"])]
 
 
+def _session_notes(row: Json) -> list[str]:
+    found = [f"{row['set_ups_per_second']:,.0f} sessions a second set up and ended, best with "
+             f"{row['calls_outstanding']:,} under way; cycles are those of the whole server for one"]
+    if idle := row.get("idle"):
+        bound = (f"with {idle['msrp_connections']:,} MSRP connections" if idle["msrp_connections"]
+                 else "with no MSRP connections, for lack of descriptors")
+        found.append(f"{idle['bytes_per_session']:,.0f} bytes for each of {idle['sessions']:,} idle sessions, "
+                     + bound)
+    return found
+
+
+def _alert_notes(row: Json) -> list[str]:
+    alerts = row["alerts"]
+    return [f"{alerts['complete']:,} of {alerts['sent']:,} alerts reached all {row['members']:,} members",
+            f"SDS was offered at {alerts['offered_share_of_peak']:.0%} of the peak, and "
+            f"{alerts['sds_refused_share']:.0%} of it refused", *_short_of_overload(alerts)]
+
+
 def notes(row: Json) -> list[str]:
     found = [f"FAILED: {failure}" for failure in failures(row)]
     if "overload" in row:
         return found + _overload_notes(row)
+    if "alerts" in row:
+        return found + _alert_notes(row)
     if "tables" in row:
         small, large = (table["remembered"] for table in row["tables"])
         return found + [f"{row['bytes_per_remembered_request']:.1f} bytes for each remembered request, "
                         f"between daemons that hold {small:,} and {large:,}"]
     found += _file_notes(row) if "sds" in row else []
     found += _download_notes(row) if "nginx" in row else []
+    found += _session_notes(row) if "set_ups_per_second" in row else []
+    if "tunnels" in row:
+        found.append(f"datagrams of {row['copy_bytes']:,} bytes, both ways through {row['tunnels']:,} tunnels")
     found += _live_user_notes(row)
     if row.get("generator_busy", 0) > max(SATURATED, row.get("worker_busy", 0)):
         found.append("the generator saturated first, so the server may be able to do more")

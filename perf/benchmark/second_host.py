@@ -5,13 +5,13 @@ from pathlib import Path
 
 from .daemon_config import ample_limits, daemon_config
 from .paths import Nic
-from .plan import STATEFUL_KINDS, TIMER_J_SECONDS, Case, Conditions
+from .plan import ONE_HOST_KINDS, TIMER_J_SECONDS, Case, Conditions
 from .site import PSIS
 
 
 def prepare(case: Case, path: Nic, conditions: Conditions, folder: Path) -> str:
     """Writes the files into `folder`, and returns what to run there on each host."""
-    if case.kind in STATEFUL_KINDS:
+    if case.kind in ONE_HOST_KINDS:
         return f"{case.name} runs only on one host"
     site = case.site.provide(folder).relative_to(folder)
     config = folder / f"{case.name}.toml"

@@ -56,7 +56,7 @@ GROUP = f"""\
 {{entries}}</list>
 <cp:ruleset><cp:rule id="members"><cp:conditions><is-list-member/></cp:conditions><cp:actions>
 <gi:mcdata-allow-transmit-data-in-this-group>true</gi:mcdata-allow-transmit-data-in-this-group>
-</cp:actions></cp:rule></cp:ruleset>
+{{alert_rule}}</cp:actions></cp:rule></cp:ruleset>
 <oxe:supported-services>
 <oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcdata.sds"/>
 {{file_enabler}}</oxe:supported-services>
@@ -70,6 +70,8 @@ GROUP_WITH_FILES = {
 <gi:mcdata-allow-file-distribution>true</gi:mcdata-allow-file-distribution>
 <gi:mcdata-on-network-max-data-size-auto-recv>{SMALL_FILE_BYTES}</gi:mcdata-on-network-max-data-size-auto-recv>
 """}
+GROUP_ALERT_RULE = "<gi:mcdata-allow-emergency-alert>true</gi:mcdata-allow-emergency-alert>\n"
+PROFILE_ALERT_RULE = "<allow-activate-emergency-alert>true</allow-activate-emergency-alert>"
 
 
 def names(kind: str, count: int) -> list[str]:
@@ -91,12 +93,13 @@ class Site:
     provisioned: bool = True  # subscribers.csv binds and affiliates the users; else they must log on
     visitors: bool = False  # each group has one more member, numbered from `users` on, who must log on
     files: bool = False  # the groups allow file distribution
+    alerts: bool = False  # every member may raise an emergency alert
 
     @property
     def name(self) -> str:
         return (f"{self.users}-users-{self.groups}-groups-{self.recipients}-recipients"
                 + ("" if self.provisioned else "-live") + ("-visitors" if self.visitors else "")
-                + ("-files" if self.files else ""))
+                + ("-files" if self.files else "") + ("-alerts" if self.alerts else ""))
 
     @property
     def everyone(self) -> int:
@@ -138,6 +141,10 @@ class Site:
         shutil.copytree(ROOT / "examples/site/profiles", folder / "profiles", dirs_exist_ok=True)
         (folder / "service-config.xml").write_text(SERVICE.format(files=FILE_SERVICE if self.files else ""))
         files = GROUP_WITH_FILES if self.files else dict.fromkeys(GROUP_WITH_FILES, "")
+        rules = files | {"alert_rule": GROUP_ALERT_RULE if self.alerts else ""}
+        if self.alerts:
+            profile = folder / "profiles/default.xml"
+            profile.write_text(profile.read_text().replace("<cp:actions>", "<cp:actions>" + PROFILE_ALERT_RULE))
 
         seatings = list(self._seatings())
         ids = names("mcdata_id", self.everyone)
@@ -150,7 +157,7 @@ class Site:
             if self.visitors:
                 members.append(self.users + group)
             entries = "".join(f'<entry uri="{ids[member]}"/>\n' for member in members)
-            documents.append(GROUP.format(uri=uri, entries=entries, **files))
+            documents.append(GROUP.format(uri=uri, entries=entries, **rules))
         for start in range(0, self.groups, GROUPS_PER_FILE):
             text = GROUP_FILE.format(groups="".join(documents[start:start + GROUPS_PER_FILE]))
             (folder / "groups" / f"{start:05}.xml").write_text(text)

@@ -39,6 +39,16 @@ public:
     virtual char* claim(std::size_t size) = 0;
     virtual void commit() = 0;
     virtual void flush() = 0;
+
+    // False if there is no room now.
+    bool send(std::string_view message) {
+        char* room = claim(message.size());
+        if (room != nullptr) {
+            message.copy(room, message.size());
+            commit();
+        }
+        return room != nullptr;
+    }
 };
 
 }  // namespace mcdatad::load

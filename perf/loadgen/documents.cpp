@@ -66,7 +66,7 @@ Roster read_roster(const std::string& file) try {
 
 std::string to_json(const LoadResult& result) {
     const Window& window = result.window;
-    const auto& [tally, findings, reports, publishes] = result.totals;
+    const auto& [tally, findings, reports, publishes, alerts] = result.totals;
     Json document{
         {"sound", result.totals.sound()},
         {"seconds", window.seconds},
@@ -113,6 +113,44 @@ std::string to_json(const LoadResult& result) {
         add_answers(document, "publishes", *publishes);
         document["changes_per_second"] = per(window.changes, window.seconds);
         document["visitor_copies"] = tally.to_visitors;
+    }
+    if (alerts) {
+        add_answers(document, "alerts", alerts->answers);
+        document["alerts_complete"] = alerts->complete;
+        document["alerts_delivered"] = alerts->delivered;
+        document["alerts_lost"] = alerts->lost;
+        document["alerts_misdirected"] = alerts->misdirected;
+        document["alerts_receipts"] = alerts->receipts;
+    }
+    return document.dump();
+}
+
+std::string to_json(const CallResult& result) {
+    const CallTally& calls = result.calls;
+    const DatagramTally datagrams = result.datagrams.value_or(DatagramTally{});
+    Json document{
+        {"seconds", result.seconds},
+        {"per_second", per(result.done, result.seconds)},
+        {"generator_busy", per(result.busy, static_cast<double>(to_cycles(result.seconds)))},
+        {"cycles_per_second", to_cycles(1)},
+        {"calls", calls.started},
+        {"completed", calls.completed},
+        {"rejected", calls.rejected},
+        {"first_rejection", calls.first_rejection},
+        {"datagrams", datagrams.sent},
+        {"delivered", datagrams.delivered},
+        {"verified", datagrams.verified},
+        {"lost", calls.lost + datagrams.sent - datagrams.delivered},
+        {"misdirected", calls.misdirected + datagrams.misdirected},
+        {"faults", calls.faults + datagrams.faults},
+        {"first_fault", (calls.first_fault ? calls.first_fault : datagrams.first_fault).reason()},
+        {"held", Json::array()},
+    };
+    for (const MediaEnd& end : result.held) {
+        document["held"].push_back({{"own_port", end.own_port},
+                                    {"own_path", end.own_path},
+                                    {"far_path", end.far_path},
+                                    {"far_port", end.far_port}});
     }
     return document.dump();
 }

@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "call_steps.hpp"
 #include "floor.hpp"
 #include "load.hpp"
 
@@ -12,6 +13,7 @@ namespace mcdatad::load {
 Roster read_roster(const std::string& file);
 
 std::string to_json(const LoadResult& result);
+std::string to_json(const CallResult& result);
 std::string to_json(const FloodResult& result);
 std::string to_json(const SinkResult& result);
 

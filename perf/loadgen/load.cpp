@@ -1,10 +1,5 @@
 #include "load.hpp"
 
-#include <poll.h>
-#include <unistd.h>
-
-#include <cstdio>
-#include <iostream>
 #include <thread>
 #include <utility>
 
@@ -33,12 +28,13 @@ public:
         : channel_(channel), core_(core), ledger_(core.ledger()), recipients_(recipients) {}
 
     // Starts a new timetable. What is missing by now is no longer waited for.
-    void set_pace(double rate, std::uint64_t outstanding, double changes = 0) {
+    void set_pace(double rate, std::uint64_t outstanding, double changes = 0, double alerts = 0) {
         // The next request must be on its way before the last one's copies end.
         outstanding_ = std::max(outstanding, recipients_ + outstanding / 2);
         cycles_per_request_ = rate > 0 ? static_cast<double>(to_cycles(1)) / rate : 0;
         changes_per_cycle_ = changes / static_cast<double>(to_cycles(1));
-        changes_sent_ = 0;
+        alerts_per_cycle_ = alerts / static_cast<double>(to_cycles(1));
+        changes_sent_ = alerts_sent_ = 0;
         written_off_ = missing();
         first_serial_ = ledger_.next_serial();
         origin_ = cycles_now();
@@ -61,6 +57,7 @@ public:
         while (now < end && !stop_requested()) {
             const bool received = core_.receive();
             send_changes(now);
+            send_alerts(now);
             const bool sent = send_due(now);
             channel_.flush();
             const Cycles began = std::exchange(now, cycles_now());
@@ -100,6 +97,13 @@ private:
         }
     }
 
+    void send_alerts(Cycles now) {
+        const double due = static_cast<double>(now - origin_) * alerts_per_cycle_;
+        while (static_cast<double>(alerts_sent_) < due && core_.alerter().send()) {
+            ++alerts_sent_;
+        }
+    }
+
     // An open loop keeps to its timetable whatever comes back, and catches up if it was held back.
     bool send_due(Cycles now) {
         core_.stop_waiting(now - std::min(now, patience_));
@@ -129,6 +133,8 @@ private:
     double cycles_per_request_ = 0;
     double changes_per_cycle_ = 0;
     std::uint64_t changes_sent_ = 0;
+    double alerts_per_cycle_ = 0;
+    std::uint64_t alerts_sent_ = 0;
     std::uint64_t written_off_ = 0;
     std::uint64_t first_serial_ = 0;
     Cycles origin_ = 0;
@@ -168,18 +174,6 @@ Window publish(Channel& channel, SipCore& core, const PublishStep& step) {
     return window;
 }
 
-// False at an empty line, at the end of the input, or on a stop signal.
-bool await_line(Channel& channel, SipCore& core, std::string& line) {
-    for (pollfd input{STDIN_FILENO, POLLIN, 0}; !stop_requested();) {
-        const bool received = core.receive();
-        channel.flush();
-        if (poll(&input, 1, received ? 0 : 1) > 0) {
-            return static_cast<bool>(std::getline(std::cin, line)) && !line.empty();
-        }
-    }
-    return false;
-}
-
 }  // namespace
 
 LoadResult run_load(Channel& channel, const Roster& roster, const LoadSettings& settings,
@@ -195,20 +189,23 @@ LoadResult run_load(Channel& channel, const Roster& roster, const LoadSettings& 
 
 LoadResult run_steps(Channel& channel, const Roster& roster, const LoadSettings& settings,
                      const Schedule& schedule, const std::function<void(const LoadResult&)>& report) {
-    // A line in a buffer would be hidden from poll().
-    std::setvbuf(stdin, nullptr, _IONBF, 0);
     SipCore core(channel, roster, settings);
     core.await_server(schedule.connect);
     Driver driver(channel, core, roster.recipients);
     Window window;
-    for (std::string line; await_line(channel, core, line);) {
+    const auto work = [&] {
+        const bool received = core.receive();
+        channel.flush();
+        return received;
+    };
+    for (std::string line; await_line(line, work);) {
         const Step step = parse_step(line, roster.everyone());
         if (const auto* load = std::get_if<LoadStep>(&step)) {
             if (load->changes > 0 && !roster.has_visitors) {
                 throw std::runtime_error("--steps: changes need a roster with visitors");
             }
             core.choose(load->service);
-            driver.set_pace(load->rate, load->outstanding, load->changes);
+            driver.set_pace(load->rate, load->outstanding, load->changes, load->alerts);
             window = driver.measure(load->seconds, schedule.settle);
         } else {
             window = publish(channel, core, std::get<PublishStep>(step));

@@ -29,6 +29,7 @@ struct Options {
     LoadSettings load;
     bool steps = false;
     bool tcp = false;
+    bool ipconn = false;
     std::size_t message_bytes = 0;
 
     CaptureSettings capture;
@@ -40,7 +41,7 @@ struct Options {
 void add_common_options(CLI::App& mode, Options& options) {
     mode.option_defaults()->always_capture_default();
     mode.add_option("--device", options.port.device,
-                    "A PCI address or a DPDK virtual driver; for sds, also \"kernel\"")
+                    "A PCI address or a DPDK virtual driver; for sds and calls, also \"kernel\"")
         ->required();
     mode.add_option("--cpu", options.cpu, "The CPU to run on")->required();
     mode.add_flag("--hugepages", options.port.hugepages, "Take DPDK's memory from hugepages");
@@ -62,7 +63,7 @@ void add_sender_options(CLI::App& mode, Options& options) {
         ->check(CLI::Range(0.001, 86400.0));
 }
 
-void add_load_options(CLI::App& mode, Options& options) {
+void add_core_options(CLI::App& mode, Options& options) {
     add_sender_options(mode, options);
     LoadSettings& load = options.load;
     mode.add_option("--roster", options.roster, "The roster.json of the server's site")
@@ -70,16 +71,32 @@ void add_load_options(CLI::App& mode, Options& options) {
         ->check(CLI::ExistingFile);
     mode.add_option("--text-bytes", load.text_bytes, "The size of each message's text")
         ->check(CLI::Range(RequestWriter::least_text, RequestWriter::most_text));
+    mode.add_option("--sample-every", load.sample_every, "Verify one in this many copies in full")
+        ->check(CLI::Range(1, 1 << 30));
+    mode.add_option("--settle", options.schedule.settle, "Seconds to wait before a copy counts as lost")
+        ->check(CLI::Range(0.0, 86400.0));
+}
+
+void add_call_options(CLI::App& mode, Options& options) {
+    add_core_options(mode, options);
+    mode.remove_option(mode.get_option("--warm-up"));
+    mode.remove_option(mode.get_option("--seconds"));
+    mode.get_option("--text-bytes")->description("The size of each datagram's UDP payload");
+    mode.add_flag("--ipconn", options.ipconn, "Set up IP connectivity, and not SDS sessions");
+}
+
+void add_load_options(CLI::App& mode, Options& options) {
+    add_core_options(mode, options);
+    LoadSettings& load = options.load;
     mode.add_option("--rate", load.rate, "Requests a second in an open loop; 0 for a closed loop")
         ->check(CLI::Range(0.0, 1e9));
     mode.add_option("--outstanding", load.outstanding, "Deliveries under way in a closed loop")
         ->check(CLI::Range(1, 1 << 20));
-    mode.add_option("--sample-every", load.sample_every, "Verify one in this many copies in full")
-        ->check(CLI::Range(1, 1 << 30));
-    mode.add_flag("--steps", options.steps,
-                  "Take a step for each line of the standard input: \"SECONDS RATE OUTSTANDING [CHANGES]\", "
-                  "the same after \"fd\" to distribute the roster's files, "
-                  "\"log-on FIRST COUNT OUTSTANDING\" or \"affiliate FIRST COUNT OUTSTANDING\"");
+    mode.add_flag(
+        "--steps", options.steps,
+        "Take a step for each line of the standard input: \"SECONDS RATE OUTSTANDING [CHANGES [ALERTS]]\", "
+        "the same after \"fd\" to distribute the roster's files, "
+        "\"log-on FIRST COUNT OUTSTANDING\" or \"affiliate FIRST COUNT OUTSTANDING\"");
     mode.add_option("--tokens", load.tokens, "What mint wrote, for the steps that log on or affiliate")
         ->check(CLI::ExistingFile);
     mode.add_option("--reports", load.reports_to,
@@ -88,8 +105,6 @@ void add_load_options(CLI::App& mode, Options& options) {
     mode.add_flag_callback(
         "--proxy", [&load] { load.server = ServerKind::proxy; },
         "The server is a forking proxy, whose copies have the request's own body");
-    mode.add_option("--settle", options.schedule.settle, "Seconds to wait before a copy counts as lost")
-        ->check(CLI::Range(0.0, 86400.0));
 }
 
 void add_replay_options(CLI::App& mode, Options& options) {
@@ -178,20 +193,28 @@ int generate_on(Channel& channel, const Roster& roster, const Options& options) 
     return result.totals.sound() ? 0 : exit_unsound;
 }
 
-int generate(const Options& options) {
+int call_on(Channel& channel, const Roster& roster, const Options& options) {
+    const CallResult result = run_call_steps(
+        channel, roster, options.ipconn ? Calls::Kind::ipconn : Calls::Kind::sds_session, options.load,
+        options.schedule, [](const CallResult& step) { print_line(to_json(step)); });
+    print_result(to_json(result), options.hold);
+    return result.sound() ? 0 : exit_unsound;
+}
+
+int play_core(const Options& options, int (*play)(Channel&, const Roster&, const Options&)) {
     const Ends ends = read_ends(options);
     const Roster roster = read_roster(options.roster);
     if (options.port.device == "kernel") {
         run_on_cpu(options.cpu);
         const auto channel = (options.tcp ? open_tcp_channel : open_udp_channel)(ends.own, ends.far);
-        return generate_on(*channel, roster, options);
+        return play(*channel, roster, options);
     }
     if (options.tcp) {
         throw std::runtime_error("--tcp needs --device kernel");
     }
     Device device(options);
     PortChannel channel(device.port(), options.port, ends);
-    return generate_on(channel, roster, options);
+    return play(channel, roster, options);
 }
 
 int flood(const Options& options) {
@@ -245,6 +268,12 @@ int main(int argc, char** argv) try {
         "sds",
         "Play the SIP core: send SDS requests and answer their copies. Exits with 2 on any loss or fault");
     add_load_options(sds_mode, options);
+    CLI::App& calls_mode = *cli.add_subcommand(
+        "calls",
+        "Play the SIP core in one-to-one sessions, with a step for each line of the standard input: "
+        "\"calls SECONDS OUTSTANDING\", \"hold COUNT OUTSTANDING\" or, through the held tunnels, "
+        "\"datagrams SECONDS OUTSTANDING\". Exits with 2 on any loss or fault");
+    add_call_options(calls_mode, options);
     CLI::App& flood_mode = *cli.add_subcommand("flood", "Only transmit, to measure the floor");
     add_sender_options(flood_mode, options);
     flood_mode.get_option("--far-mac")->required();
@@ -273,8 +302,8 @@ int main(int argc, char** argv) try {
     if (respond_mode) {
         return respond(options);
     }
-    if (sds_mode) {
-        return generate(options);
+    if (sds_mode || calls_mode) {
+        return play_core(options, sds_mode ? generate_on : call_on);
     }
     return flood_mode ? flood(options) : sink(options);
 } catch (const std::exception& error) {

@@ -89,6 +89,9 @@ void PortChannel::on_frame(std::string_view frame, Receiver& receiver) {
     }
     if (verdict.kind == Kind::sip && verdict.source.remote.address == ends_.far.address) {
         receiver.on_message(verdict.bytes);
+    } else if (verdict.udp_port != 0 && listener_ != nullptr &&
+               verdict.source.remote.address == ends_.far.address) {
+        listener_->on_datagram(verdict.bytes);
     } else if (verdict.kind == Kind::discovery &&
                datapath::load_be16(verdict.packet.data()) == datapath::ether_arp) {
         on_arp(verdict.packet.substr(2));
@@ -101,10 +104,11 @@ void PortChannel::on_frame(std::string_view frame, Receiver& receiver) {
 // In a frame and in the reassembler alike, the UDP header lies just before the message.
 Fault PortChannel::verify(std::string_view message) const {
     const std::string_view datagram(message.data() - udp_size, message.size() + udp_size);
-    datapath::Verdict verdict{.source = far_};
-    reader_.read_udp(datagram, false, verdict);
+    const std::uint64_t pseudo =
+        datapath::pseudo_header_sum(ends_.far.address, ends_.own.address, datagram.size());
     const bool has_checksum = datapath::load_be16(message.data() - 2) != 0;
-    return verdict.kind == Kind::sip && has_checksum ? Fault{} : "A UDP checksum is wrong or absent";
+    return has_checksum && fold(pseudo + sum_words(datagram)) == 0xffff ? Fault{}
+                                                                        : "A UDP checksum is wrong or absent";
 }
 
 void PortChannel::on_arp(std::string_view packet) {
@@ -170,6 +174,22 @@ void PortChannel::commit() {
     } else {
         queue_.end_frame(false);
     }
+}
+
+char* PortChannel::claim_datagram(std::size_t size) {
+    claimed_ = size;
+    constexpr std::size_t headers = frame_header_size + udp_size;
+    return queue_.reserve(1) ? queue_.begin_frame(headers + size) + headers : nullptr;
+}
+
+void PortChannel::commit_datagram(char* payload, std::uint16_t from_port, std::uint16_t to_port,
+                                  std::uint64_t sum) {
+    const std::span datagram(payload - udp_size, udp_size + claimed_);
+    const Peer to{{ends_.far.address, to_port}};
+    writer_.from(from_port, 0).write_udp_header(datagram, to, false, sum);
+    writer_.write_frame_header(datagram.data() - frame_header_size, to, *ends_.far_mac,
+                               {.size = datagram.size()}, ++next_id_, false);
+    queue_.end_frame(false);
 }
 
 void PortChannel::send_fragments() {

@@ -23,6 +23,19 @@ public:
     void commit() override;
     void flush() override;
 
+    // For datagrams that are not SIP, each of which fits one frame.
+    class OtherPorts {
+    public:
+        virtual ~OtherPorts() = default;
+        // With its UDP header.
+        virtual void on_datagram(std::string_view datagram) = 0;
+    };
+    void listen(OtherPorts* listener) { listener_ = listener; }
+    std::size_t largest_whole() const { return largest_whole_; }
+    // Room for the payload, or null.
+    char* claim_datagram(std::size_t size);
+    void commit_datagram(char* payload, std::uint16_t from_port, std::uint16_t to_port, std::uint64_t sum);
+
 private:
     static constexpr std::size_t burst = datapath::TransmitQueue::burst;
 
@@ -51,6 +64,7 @@ private:
     std::vector<char> large_;
     std::size_t claimed_ = 0;
     std::uint32_t next_id_ = 0;
+    OtherPorts* listener_ = nullptr;
 };
 
 }  // namespace mcdatad::load

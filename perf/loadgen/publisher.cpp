@@ -62,12 +62,9 @@ std::uint64_t Publisher::next_transaction(std::uint32_t user) const {
 }
 
 bool Publisher::send(std::uint32_t user, const std::string& request) {
-    char* room = channel_.claim(request.size());
-    if (room == nullptr) {
+    if (!channel_.send(request)) {
         return false;
     }
-    request.copy(room, request.size());
-    channel_.commit();
     users_[user].awaited = next_transaction(user);
     ++answers_.sent;
     return true;

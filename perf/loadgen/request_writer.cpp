@@ -2,6 +2,7 @@
 
 #include "mcdatad/codec/fd_messages.hpp"
 #include "mcdatad/codec/service_ids.hpp"
+#include "run_control.hpp"
 #include "transaction.hpp"
 
 namespace mcdatad::load {
@@ -13,6 +14,7 @@ constexpr std::string_view sentence =
     " All crews hold at the north gate until the water supply is confirmed.";
 // With no size, so that the server goes by the stored file's.
 constexpr std::string_view file_metadata = R"(file-selector:name:"north-gate.jpg" type:image/jpeg)";
+constexpr double options_interval = 0.1;
 constexpr std::uint8_t delivery_request = 1;  // TS 24.282 15.2.3
 constexpr std::uint8_t text_content = 1;      // TS 24.282 15.2.13
 
@@ -118,6 +120,18 @@ std::string RequestWriter::options(std::uint64_t attempt) const {
         "From: <sip:{1}>;tag={2:x}\r\nTo: <{0}>\r\nCall-ID: ping{2:x}\r\nCSeq: 1 OPTIONS\r\n"
         "Content-Length: 0\r\n\r\n",
         roster_.psi, sent_by_, scramble(mark_.value() + attempt), transport_);
+}
+
+void RequestWriter::ping(Channel& channel, double seconds, const std::function<bool()>& poll) const {
+    channel.connect(seconds);
+    Cycles next_ping = 0;
+    poll_until(seconds, "the server did not answer OPTIONS with 200", [&] {
+        if (const Cycles now = cycles_now(); now >= next_ping) {
+            next_ping = now + to_cycles(options_interval);
+            channel.send(options(now));
+        }
+        return poll();
+    });
 }
 
 }  // namespace mcdatad::load

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <functional>
 #include <string>
 
+#include "channel.hpp"
 #include "mcdatad/base/address.hpp"
 #include "message_form.hpp"
 
@@ -37,6 +39,8 @@ public:
     std::string_view branch_prefix() const { return branch_prefix_; }
 
     std::string options(std::uint64_t attempt) const;
+    // Connects, and sends OPTIONS until `poll` says that the server has answered. Throws std::runtime_error.
+    void ping(Channel& channel, double seconds, const std::function<bool()>& poll) const;
 
 private:
     RequestWriter(Service service, const Roster& roster, RunMark mark, const Endpoint& own,

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <cstring>
 #include <optional>
+#include <random>
 
 #include "mcdatad/base/text.hpp"
 
@@ -62,5 +63,10 @@ private:
 
     std::uint64_t value_;
 };
+
+inline RunMark random_mark() {
+    std::random_device device;
+    return RunMark(std::uniform_int_distribution<std::uint64_t>()(device));
+}
 
 }  // namespace mcdatad::load

@@ -1,7 +1,5 @@
 #include "sip_core.hpp"
 
-#include <random>
-
 #include "tokens.hpp"
 
 namespace mcdatad::load {
@@ -9,12 +7,6 @@ namespace {
 
 constexpr std::string_view status_line_start = "SIP/2.0 ";
 constexpr std::string_view queued_warning = " \"215 ";  // TS 24.282 4.9.2
-constexpr double options_interval = 0.1;
-
-RunMark random_mark() {
-    std::random_device device;
-    return RunMark(std::uniform_int_distribution<std::uint64_t>()(device));
-}
 
 std::optional<Reporter> reporter_for(Channel& channel, const Roster& roster, RunMark mark,
                                      std::string_view psi) {
@@ -33,14 +25,15 @@ std::optional<RequestWriter> file_requests_for(const Channel& channel, const Ros
 std::uint64_t Totals::missing() const {
     return tally.lost + tally.unanswered +
            (reports ? reports->arrivals.lost + reports->answers.unanswered() : 0) +
-           (publishes ? publishes->unanswered() : 0);
+           (publishes ? publishes->unanswered() : 0) +
+           (alerts ? alerts->answers.unanswered() + alerts->lost : 0);
 }
 
 bool Totals::sound() const {
     const std::uint64_t wrong =
         tally.misdirected + tally.late + tally.rejected + findings.faults +
         (reports ? reports->arrivals.misdirected + reports->arrivals.late + reports->answers.refused : 0) +
-        (publishes ? publishes->refused : 0);
+        (publishes ? publishes->refused : 0) + (alerts ? alerts->answers.refused + alerts->misdirected : 0);
     return missing() + wrong == 0 && findings.verified > 0;
 }
 
@@ -83,23 +76,18 @@ Publisher& SipCore::publisher() {
     return *publisher_;
 }
 
+Alerter& SipCore::alerter() {
+    return alerter_ ? *alerter_ : alerter_.emplace(channel_, roster_, mark_);
+}
+
 Totals SipCore::totals() const {
     return {ledger_.tally(), findings_, reporter_ ? std::optional(reporter_->tally()) : std::nullopt,
-            publisher_ ? std::optional(publisher_->answers()) : std::nullopt};
+            publisher_ ? std::optional(publisher_->answers()) : std::nullopt,
+            alerter_ ? std::optional(alerter_->tally()) : std::nullopt};
 }
 
 void SipCore::await_server(double seconds) {
-    channel_.connect(seconds);
-    Cycles next_ping = 0;
-    poll_until(seconds, "the server did not answer OPTIONS with 200", [&] {
-        if (const Cycles now = cycles_now(); now >= next_ping) {
-            next_ping = now + to_cycles(options_interval);
-            const std::string ping = requests_.options(now);
-            if (char* room = channel_.claim(ping.size())) {
-                ping.copy(room, ping.size());
-                channel_.commit();
-            }
-        }
+    requests_.ping(channel_, seconds, [this] {
         receive();
         channel_.flush();
         return server_up_;
@@ -165,7 +153,18 @@ void SipCore::on_request(std::string_view text) {
             return answer(layout.reply(), text);
         }
     }
+    if (alerter_ && Alerter::concerns(text)) {
+        return on_alert(text);
+    }
     inspect(text, std::nullopt);
+}
+
+void SipCore::on_alert(std::string_view text) {
+    const Fault fault = alerter_->on_request(text);
+    on_fault(fault ? fault : channel_.verify(text));
+    if (const auto reply = fault ? std::nullopt : Reply::plan(text, true)) {
+        answer(*reply, text);
+    }
 }
 
 // A faulty copy is still booked and answered where it can be, so that one fault does not show as several.
@@ -250,6 +249,8 @@ void SipCore::book_answer(std::uint64_t transaction, unsigned status) {
         reporter_->on_answer(status);
     } else if (kind == RequestKind::publish && publisher_) {
         publisher_->on_answer(transaction, status, ledger_.next_serial());
+    } else if (kind == RequestKind::alert && alerter_) {
+        alerter_->on_answer(status);
     } else {
         ledger_.on_answer(transaction, status);
         if (reporter_) {

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "alerter.hpp"
 #include "channel.hpp"
 #include "ledger.hpp"
 #include "publisher.hpp"
@@ -28,6 +29,7 @@ struct Totals {
     Findings findings;
     std::optional<ReportTally> reports;
     std::optional<Answers> publishes;
+    std::optional<AlertTally> alerts;
 
     // Answers, copies and reports that have yet to come.
     std::uint64_t missing() const;
@@ -58,6 +60,8 @@ public:
     Ledger& ledger() { return ledger_; }
     // Throws std::runtime_error if no tokens were given.
     Publisher& publisher();
+    // Throws std::runtime_error if the roster is one-to-one.
+    Alerter& alerter();
     Totals totals() const;
 
 private:
@@ -73,6 +77,7 @@ private:
     void on_message(std::string_view message) override;
     void on_fault(Fault fault) override;
     void on_request(std::string_view text);
+    void on_alert(std::string_view text);
     void inspect(std::string_view text, std::optional<CopyName> by_layout);
     void book(const CopyName& copy, std::optional<std::uint32_t> reporter);
     void learn(std::string_view text, const Inspection& inspection);
@@ -90,6 +95,7 @@ private:
     const RequestWriter* chosen_ = &requests_;
     std::optional<Reporter> reporter_;
     std::optional<Publisher> publisher_;
+    std::optional<Alerter> alerter_;
     Verifier verifier_;
     Ledger ledger_;
     Findings findings_;

@@ -10,7 +10,7 @@
 namespace mcdatad::load {
 
 // The number's first octet.
-enum class RequestKind : std::uint8_t { sds, report, publish };
+enum class RequestKind : std::uint8_t { sds, report, publish, alert };
 
 constexpr std::uint64_t transaction_of(RequestKind kind, std::uint64_t number) {
     return static_cast<std::uint64_t>(kind) << 56U | number;
