@@ -90,6 +90,16 @@ public:
         }
     }
 
+    // The same by a search, for a header that the workers never read.
+    template <typename Visit>
+    void each_named(std::string_view name, Visit visit) const {
+        for (const Header& header : all()) {
+            if (iequals(header.name, name)) {
+                visit(header.value);
+            }
+        }
+    }
+
     // Writes each line of `field` again under `name`.
     void copy(Field field, std::string_view name, Writer& out) const {
         each(field, [&](std::string_view value) { out << name << ": " << value << "\r\n"; });
