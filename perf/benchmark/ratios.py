@@ -88,8 +88,8 @@ def session_ratios(rows: list[Json]) -> list[Ratio]:
         Ratio("Relayed datagrams, memif, of the floor", 0.25, True, "{:.1%}", relay.get("ratio_to_floor")),
         Ratio("Session set-ups, to Kamailio's on the same path", 0.5, True, "{:,.2f} x",
               sessions.get("rate_to_kamailio")),
-        Ratio(f"Memory per idle session, with {idle.get('sessions', 10_000):,}", 32_000, False, "{:,.0f} bytes",
-              idle.get("bytes_per_session")),
+        Ratio(f"Memory per idle session, with {idle.get('sessions', 10_000):,}", 32_000, False,
+              "{:,.0f} bytes", idle.get("bytes_per_session")),
         Ratio("Alerts that reached every member, at twice the peak load", 1, True, "{:.2%}",
               quotient(alerts.get("complete"), alerts.get("sent"))),
     ]

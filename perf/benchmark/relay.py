@@ -32,9 +32,9 @@ def measure_tunnels(setup: Setup) -> Json:
 
     steps = [held, warm_up, *windows]
     totals, failures = call_totals(steps), call_failures(steps)
-    if not failures and (counters["tunnels"], counters["datagrams_relayed"]) != (tunnels, totals["delivered"]):
-        failures.append(f"the daemon counts {counters['datagrams_relayed']} datagrams "
-                        f"in {counters['tunnels']} tunnels")
+    counted = counters["datagrams_relayed"], counters["tunnels"]
+    if not failures and counted != (totals["delivered"], tunnels):
+        failures.append("the daemon counts {} datagrams in {} tunnels".format(*counted))
     if not totals["verified"]:
         failures.append("no datagram was verified")
     figures = rate_figures([window["per_second"] for window in windows])

@@ -126,8 +126,8 @@ def _session_notes(row: Json) -> list[str]:
     if idle := row.get("idle"):
         bound = (f"with {idle['msrp_connections']:,} MSRP connections" if idle["msrp_connections"]
                  else "with no MSRP connections, for lack of descriptors")
-        found.append(f"{idle['bytes_per_session']:,.0f} bytes for each of {idle['sessions']:,} idle sessions, "
-                     + bound)
+        found.append(f"{idle['bytes_per_session']:,.0f} bytes for each of {idle['sessions']:,} idle "
+                     f"sessions, {bound}")
     return found
 
 
@@ -152,7 +152,7 @@ def notes(row: Json) -> list[str]:
     found += _download_notes(row) if "nginx" in row else []
     found += _session_notes(row) if "set_ups_per_second" in row else []
     if "tunnels" in row:
-        found.append(f"datagrams of {row['copy_bytes']:,} bytes, both ways through {row['tunnels']:,} tunnels")
+        found.append(f"datagrams of {row['copy_bytes']:,} bytes both ways through {row['tunnels']:,} tunnels")
     found += _live_user_notes(row)
     if row.get("generator_busy", 0) > max(SATURATED, row.get("worker_busy", 0)):
         found.append("the generator saturated first, so the server may be able to do more")

@@ -144,7 +144,8 @@ class Site:
         rules = files | {"alert_rule": GROUP_ALERT_RULE if self.alerts else ""}
         if self.alerts:
             profile = folder / "profiles/default.xml"
-            profile.write_text(profile.read_text().replace("<cp:actions>", "<cp:actions>" + PROFILE_ALERT_RULE))
+            actions = "<cp:actions>"
+            profile.write_text(profile.read_text().replace(actions, actions + PROFILE_ALERT_RULE))
 
         seatings = list(self._seatings())
         ids = names("mcdata_id", self.everyone)

@@ -33,7 +33,8 @@ def test_sessions_are_set_up_by_both_servers_and_left_idle(tmp_path):
     share = ours["set_ups_per_second"] / peer["set_ups_per_second"]
     assert verdict(table, "Session set-ups") == [f"{share:.2f} x", "held" if share >= 0.5 else "missed"]
     idle = ours["idle"]
-    assert (idle["counters"]["sessions"], idle["counters"].get("msrp_open", 0)) == (30, idle["msrp_connections"])
+    assert idle["counters"]["sessions"] == 30
+    assert idle["counters"].get("msrp_open", 0) == idle["msrp_connections"]
     assert verdict(table, "Memory per idle session, with 30")[0] == f"{idle['bytes_per_session']:,.0f} bytes"
 
 

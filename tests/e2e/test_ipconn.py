@@ -38,9 +38,10 @@ class End:
 
     def sdp(self):
         origin = f"IN IP{6 if ':' in self.address else 4} {self.address}"
-        return sip.Part(SDP, (f"v=0\r\no=- 1 {self.inbound.fileno()} {origin}\r\ns=-\r\nc={origin}\r\nt=0 0\r\n"
-                              f"m=application {self.inbound.getsockname()[1]} udp MCDATA\r\n"
-                              f"a=fmtp:MCDATA mcdata-ipconn-s-port={self.outbound.getsockname()[1]}\r\n").encode())
+        port, source_port = (each.getsockname()[1] for each in (self.inbound, self.outbound))
+        lines = ["v=0", f"o=- 1 {self.inbound.fileno()} {origin}", "s=-", f"c={origin}", "t=0 0",
+                 f"m=application {port} udp MCDATA", f"a=fmtp:MCDATA mcdata-ipconn-s-port={source_port}", ""]
+        return sip.Part(SDP, "\r\n".join(lines).encode())
 
     def learn(self, message):
         sdp = message.part(SDP).decode()
@@ -181,7 +182,7 @@ BAD_DATAGRAMS = [
     ("drop_relay_wrong_source", send_from_another_host),
     ("drop_relay_wrong_source", lambda call: call.caller.inbound.sendto(GRE, call.caller.relay)),
     ("drop_relay_wrong_source", lambda call: call.caller.outbound.sendto(GRE, call.callee.relay)),
-    ("drop_relay_wrong_source", lambda call: call.caller.inbound.sendto(GRE + bytes(4000), call.caller.relay)),
+    ("drop_relay_wrong_source", lambda call: call.caller.inbound.sendto(bytes(4000), call.caller.relay)),
     ("drop_relay_no_checksum", send_unsummed),
     ("drop_relay_gre_key", lambda call: call.caller.send(b"\x20\x00\x08\x00key.")),
     ("drop_relay_not_gre", lambda call: call.caller.send(bytes(sip.request("OPTIONS")))),
@@ -263,11 +264,11 @@ def test_frames_with_faults_and_oddities(port_bench):
 def test_unfinished_datagrams_of_clients_do_not_push_out_the_cores(lab):
     bench = lab.start_bench(port={"reassemblies": 1, "reassembly_timeout": "1m"}, ipconn={"reassemblies": 1})
     wire, macs = lab.wire(), (lab.server.mac("wire0"), lab.network.mac("core0"))
-    more_fragments, request = 0x2000, udp(bytes(group_sds()))
+    more, request = 0x2000, udp(bytes(group_sds()))
     with established(bench):
-        wire.send(ethernet(*macs, ipv4(request[:800], fragment=more_fragments)))
+        wire.send(ethernet(*macs, ipv4(request[:800], fragment=more)))
         for number in range(3):
-            wire.send(ethernet(*macs, ipv4(bytes(800), CLIENT, identification=number, fragment=more_fragments)))
+            wire.send(ethernet(*macs, ipv4(bytes(800), CLIENT, identification=number, fragment=more)))
         wire.send(ethernet(*macs, ipv4(request[800:], fragment=800 // 8)))
         bench.daemon.expect(drop_reassembly_evicted=2, copies_delivered=2)
 
