@@ -1,6 +1,7 @@
 #include "call_steps.hpp"
 
 #include <thread>
+#include <utility>
 
 #include "step.hpp"
 

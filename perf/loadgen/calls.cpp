@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <utility>
+
 #include "mcdatad/service/subservice.hpp"
 #include "mcdatad/sip/sdp.hpp"
 

@@ -105,7 +105,7 @@ public:
     void flush() override {
         for (auto& [socket, framer, unsent] : connections_) {
             if (!unsent.empty()) {
-                unsent.erase(0, moved(send(socket.descriptor(), unsent.data(), unsent.size(), MSG_NOSIGNAL)));
+                unsent.erase(0, moved(::send(socket.descriptor(), unsent.data(), unsent.size(), MSG_NOSIGNAL)));
             }
         }
     }
