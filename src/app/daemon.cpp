@@ -18,6 +18,7 @@
 #include "mcdatad/datapath/port_link.hpp"
 #include "mcdatad/datapath/preflight.hpp"
 #include "mcdatad/datapath/socket_link.hpp"
+#include "mcdatad/datapath/tunnels.hpp"
 #include "mcdatad/host/kernel_link.hpp"
 #include "mcdatad/host/streams.hpp"
 #include "mcdatad/media/msrp_server.hpp"
@@ -78,12 +79,6 @@ std::unique_ptr<media::MsrpServer> open_msrp(const Config& config, boost::asio::
     });
 }
 
-// Until the office has sessions, no leg joins the switch and so nothing is reported.
-struct NoSessions final : service::MediaEvents {
-    void on_arrival(service::LegId, const service::Arrival&, Decide decide) override { decide({481}); }
-    void on_failure(service::LegId, service::MediaFailure) override {}
-};
-
 // The control core. Members are in the order in which they must start.
 class Daemon {
 public:
@@ -94,8 +89,9 @@ public:
           store_(open_store(config.state, counters_)),
           media_(open_media(config, verifier, io_)),
           msrp_(open_msrp(config, io_)),
+          tunnels_(config.relay, tunnel_surroundings(), counters_),
           office_({config.control, node_, directory, verifier, *store_, exchange_, wire_, counters_, warn,
-                   media_.get(), msrp_.get()},
+                   media_.get(), msrp_.get(), &tunnels_},
                   Instant::now()) {
         for (const std::string& warning : datapath::preflight(config.port, config.cores)) {
             spdlog::warn("{}", warning);
@@ -116,8 +112,7 @@ public:
         }
         // Last, so that its default ports give way to any that is configured.
         if (msrp_) {
-            static NoSessions no_sessions;
-            msrp_->start(no_sessions, kernel_ ? kernel_->name() : "");
+            msrp_->start(office_.media_events(), kernel_ ? kernel_->name() : "");
         }
         workers_.emplace(
             config.cores, node_, exchange_,
@@ -190,11 +185,30 @@ private:
         }
     }
 
+    datapath::Tunnels::Surroundings tunnel_surroundings() {
+        using Kernel = datapath::Tunnels::Kernel;
+        return {config_.service.sip.addresses,
+                config_.service.sip.port,
+                config_.uses_kernel_sockets() ? Kernel::carries
+                : config_.port.tap            ? Kernel::beside
+                                              : Kernel::absent,
+                exchange_.workers(),
+                [this](const IpAddress& destination) {
+                    if (kernel_) {
+                        kernel_->resolve(destination, {});
+                    }
+                },
+                warn};
+    }
+
     std::unique_ptr<datapath::Link> make_link(Post& post, Counters& counters) {
         if (port_) {
-            return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, post, counters);
+            return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, tunnels_.table(), post,
+                                                        counters);
         }
-        return std::make_unique<datapath::SocketLink>(sockets_, counters);
+        return std::make_unique<datapath::SocketLink>(sockets_, tunnels_.table(),
+                                                      tunnels_.sockets_of(post.self()),
+                                                      config_.service.sip.addresses, counters);
     }
 
     void open_sockets() {
@@ -321,6 +335,7 @@ private:
     std::unique_ptr<store::Store> store_;
     std::unique_ptr<media::Server> media_;
     std::unique_ptr<media::MsrpServer> msrp_;
+    datapath::Tunnels tunnels_;
     control::Office office_;
     std::optional<datapath::Eal> eal_;
     std::optional<datapath::Port> port_;
