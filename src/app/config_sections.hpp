@@ -11,11 +11,14 @@ namespace mcdatad::app {
 // Each of these may rely on what the earlier ones have put in `config`.
 void read_port(const ConfigValue& port, Config& config);
 void read_cores(const ConfigValue& cores, Config& config);
+void read_ipconn(const ConfigValue& ipconn, datapath::RelaySettings& relay);
 // Needs [port], sip.trusted and sip.peers.
 sip::Route read_route(const ConfigValue& next_hops, const Config& config);
 void read_mcdata(const ConfigValue& mcdata, Config& config);
 // Needs [port], [cores], [sip], [identity], [state] and [tls]. `home` is the folder of the configuration.
 void read_files(const ConfigValue& root, const std::filesystem::path& home, Config& config);
+// Needs all that `read_files` does, and [files].
+void read_msrp(const ConfigValue& table, Config& config);
 void read_remotes(const ConfigValue& remotes, Config& config);
 
 inline constexpr Millis second = 1000;

@@ -18,8 +18,10 @@
 #include "mcdatad/datapath/port_link.hpp"
 #include "mcdatad/datapath/preflight.hpp"
 #include "mcdatad/datapath/socket_link.hpp"
+#include "mcdatad/datapath/tunnels.hpp"
 #include "mcdatad/host/kernel_link.hpp"
 #include "mcdatad/host/streams.hpp"
+#include "mcdatad/media/msrp_server.hpp"
 #include "mcdatad/media/server.hpp"
 #include "mcdatad/store/memory_store.hpp"
 #include "mcdatad/store/sqlite_store.hpp"
@@ -63,6 +65,20 @@ std::unique_ptr<media::Server> open_media(const Config& config, const identity::
                                            [&] { datapath::pin_to_cpu(config.media.cpu); });
 }
 
+std::unique_ptr<media::MsrpServer> open_msrp(const Config& config, boost::asio::io_context& io) {
+    if (config.msrp.addresses.empty()) {
+        return nullptr;
+    }
+    return std::make_unique<media::MsrpServer>(config.msrp, config.streams.tls, io, [&] {
+        // A file with no files.url may name a CPU that is absent. The thread then keeps the control core's.
+        try {
+            datapath::pin_to_cpu(config.media.cpu);
+        } catch (const std::runtime_error& error) {
+            warn(error.what());
+        }
+    });
+}
+
 // The control core. Members are in the order in which they must start.
 class Daemon {
 public:
@@ -72,8 +88,10 @@ public:
           exchange_(static_cast<unsigned>(config.cores.workers.size())),
           store_(open_store(config.state, counters_)),
           media_(open_media(config, verifier, io_)),
+          msrp_(open_msrp(config, io_)),
+          tunnels_(config.relay, tunnel_surroundings(), counters_),
           office_({config.control, node_, directory, verifier, *store_, exchange_, wire_, counters_, warn,
-                   media_.get()},
+                   media_.get(), msrp_.get(), &tunnels_},
                   Instant::now()) {
         for (const std::string& warning : datapath::preflight(config.port, config.cores)) {
             spdlog::warn("{}", warning);
@@ -91,6 +109,10 @@ public:
             media_->start(office_.file_desk(),
                           kernel_ && config.media.listens_on_port ? kernel_->name() : "");
             spdlog::info("serving {} from {}", config.media.url, printable(config.media.directory.string()));
+        }
+        // Last, so that its default ports give way to any that is configured.
+        if (msrp_) {
+            msrp_->start(office_.media_events(), kernel_ ? kernel_->name() : "");
         }
         workers_.emplace(
             config.cores, node_, exchange_,
@@ -138,6 +160,9 @@ private:
              steady_now() < end && !(workers_->have_finished(Order::abandon) && office_.idle());) {
             step();
         }
+        if (msrp_) {
+            msrp_->stop();
+        }
         linger_while([] { return false; });
         if (streams_) {
             linger_while([this] { return !streams_->flushed(); });
@@ -160,11 +185,30 @@ private:
         }
     }
 
+    datapath::Tunnels::Surroundings tunnel_surroundings() {
+        using Kernel = datapath::Tunnels::Kernel;
+        return {config_.service.sip.addresses,
+                config_.service.sip.port,
+                config_.uses_kernel_sockets() ? Kernel::carries
+                : config_.port.tap            ? Kernel::beside
+                                              : Kernel::absent,
+                exchange_.workers(),
+                [this](const IpAddress& destination) {
+                    if (kernel_) {
+                        kernel_->resolve(destination, {});
+                    }
+                },
+                warn};
+    }
+
     std::unique_ptr<datapath::Link> make_link(Post& post, Counters& counters) {
         if (port_) {
-            return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, post, counters);
+            return std::make_unique<datapath::PortLink>(*port_, config_.port, node_, tunnels_.table(), post,
+                                                        counters);
         }
-        return std::make_unique<datapath::SocketLink>(sockets_, counters);
+        return std::make_unique<datapath::SocketLink>(sockets_, tunnels_.table(),
+                                                      tunnels_.sockets_of(post.self()),
+                                                      config_.service.sip.addresses, counters);
     }
 
     void open_sockets() {
@@ -276,7 +320,7 @@ private:
 
     void print_report() const {
         std::puts(counter_report(*workers_, counters_, media_ ? &media_->counters() : nullptr,
-                                 port_ ? &*port_ : nullptr)
+                                 msrp_ ? &msrp_->counters() : nullptr, port_ ? &*port_ : nullptr)
                       .c_str());
         std::fflush(stdout);
     }
@@ -290,6 +334,8 @@ private:
     ControlWire wire_{exchange_, streams_};
     std::unique_ptr<store::Store> store_;
     std::unique_ptr<media::Server> media_;
+    std::unique_ptr<media::MsrpServer> msrp_;
+    datapath::Tunnels tunnels_;
     control::Office office_;
     std::optional<datapath::Eal> eal_;
     std::optional<datapath::Port> port_;

@@ -17,12 +17,14 @@ namespace mcdatad::app {
 struct Config {
     datapath::Settings port;
     datapath::Cores cores;
+    datapath::RelaySettings relay;
     host::TapSettings tap;
     host::StreamSettings streams;
     service::Settings service;
     control::Settings control;
     identity::Settings identity;
     media::Settings media;
+    media::MsrpSettings msrp;
     std::filesystem::path state;  // empty to keep everything in memory
     std::filesystem::path site;
     std::vector<directory::RemoteFunction> remotes;
