@@ -101,18 +101,21 @@ Fault decode_fd_message(std::string_view bytes, FdMessage& message) {
 
     const bool is_signed = has_flag(bytes, authenticated_flag);
     bool may_insert = !is_signed;
+    std::size_t place = bytes.size() - octets.left();  // after the IEs that precede Mandatory download
     for (bool known = true; known && !octets.at_end();) {
-        const std::size_t at = bytes.size() - octets.left();
+        const bool is_at_place = place == bytes.size() - octets.left();
         const std::uint8_t identifier = octets.octet();
         may_insert = may_insert && (identifier & 0xf0U) != iei::mandatory_download;
-        message.mandatory_at =
-            identifier == iei::payload && message.payloads == 0 ? at : message.mandatory_at;
         known = read_fd_ie(identifier, octets, message);
+        if (is_at_place && (identifier == iei::in_reply_to || identifier == iei::application_id ||
+                            (identifier & 0xf0U) == iei::fd_disposition_request)) {
+            place = bytes.size() - octets.left();
+        }
         message.is_followed =
             !is_signed && (identifier == static_cast<std::uint8_t>(MessageType::fd_signalling_payload) ||
                            identifier == static_cast<std::uint8_t>(MessageType::fd_http_termination));
     }
-    message.mandatory_at = may_insert ? message.mandatory_at : 0;
+    message.mandatory_at = may_insert && !terminates ? place : 0;
     // A signature follows the IEs of an authenticated message, and may begin like one.
     return octets.ran_short() && (!is_signed || message.payloads == 0) ? "FD message is cut short" : Fault{};
 }

@@ -226,6 +226,19 @@ TEST(FdSignallingPayload, MandatoryDownloadGoesBeforeThePayloadOfAnUnsignedMessa
     }
 }
 
+TEST(FdSignallingPayload, MandatoryDownloadHasItsPlaceWithoutAPayload) {
+    const std::string head = "02" + date_and_ids;
+    for (const auto& [before, after] :
+         {std::pair{"", ""}, {"2278 91", ""}, {"91", "79 0001 41"}, {"", "51 0001 41"}}) {
+        const std::string bytes = from_hex(head + before + after);
+        FdMessage message;
+        ASSERT_FALSE(decode_fd_message(bytes, message));
+        Scratch out(100);
+        write_as_mandatory(out, bytes, message);
+        EXPECT_EQ(out.view(), from_hex(head + before + "a1" + after));
+    }
+}
+
 TEST(FdHttpTermination, EveryFieldIsDecodedAndEncoded) {
     const std::string bytes = from_hex("0d" + ids_only + "06 2207 c2 d1" + url_ie);
     FdMessage message;
