@@ -117,6 +117,7 @@ def test_a_file_waits_for_room(loopback, split):
 
         cara = calls.pick_up("cara")
         assert_relayed(calls.connect(waits), [cara], Part(FILE, b"map"))
+    calls.controller.wait_for_levels(msrp_connections=0)
 
 
 def memory_of(daemon, name):

@@ -4,6 +4,7 @@ import pytest
 
 from lab import sdp
 from lab.calls import FAILED, assert_relayed, invite, sds
+from lab.mcdata import payload
 from lab.msrp import content_of
 from lab.sip import Part
 
@@ -75,7 +76,7 @@ def test_chunks_of_two_messages_may_alternate_and_one_may_be_aborted(calls):
 
 def test_a_payload_may_look_like_msrp(calls):
     anna, ben = calls.establish("one-to-one-sds-session")
-    assert_relayed(anna, [ben], *sds(b"\r\n-------abcd$\r\n" + anna.media.frame(MESSAGE)))
+    assert_relayed(anna, [ben], *sds(b"\r\n-------abcd$\r\n" + anna.media.frame(payload(b"inner"))))
 
 
 def close(end):

@@ -1,7 +1,6 @@
 """SIPp as caller and callee, in the cases of RFC 3261, 3311, 4028 and 6086 that a dialog must survive."""
 
 import re
-import socket
 import subprocess
 
 import pytest
@@ -78,15 +77,17 @@ CASES = {
 
 @pytest.fixture(scope="module")
 def bench(tmp_path_factory):
-    """Its SIP core passes each request on to the SIPp that it is for. They answer the daemon directly."""
+    """Its SIP core passes each request on to the SIPp that it is for. SIPp answers to where that came from."""
     with LoopbackLab(tmp_path_factory.mktemp("sipp")) as lab:
         made = lab.start_bench(session_site.build(), cores=workers(2), timers=NO_RESENDING,
                                sessions={"min_expires": "2s"})
-        onward = lab.enter_context(lab.network.socket(socket.AF_INET, socket.SOCK_DGRAM))
+        onward = {port: lab.socket(sip.CORE, server=(sip.CORE, port)) for port in (CALLER_PORT, CALLEE_PORT)}
+        for each in onward.values():
+            each.answer = each.on_response = lambda message: made.core.send(message.raw)
 
         def pass_on(request):
             port = re.search(r":(\d+)$", request.uri)
-            onward.sendto(request.raw, (sip.CORE, int(port[1]) if port else CALLEE_PORT))
+            onward[int(port[1]) if port else CALLEE_PORT].send(request.raw)
         made.core.answer = pass_on
         yield made
 
@@ -94,23 +95,35 @@ def bench(tmp_path_factory):
 def start(lab, folder, scenario, port, *arguments):
     (folder / f"{port}.xml").write_text(scenario.xml())
     return lab.spawn(["sipp", "-sf", f"{port}.xml", "-i", sip.CORE, "-p", str(port), "-m", "1", "-r", "1000",
-                      "-ci", "127.0.0.1", "-nostdin", "-rsa", f"{sip.SERVER}:5060", "-trace_msg", *arguments],
+                      "-ci", "127.0.0.1", "-nostdin", "-trace_msg", *arguments],
                      cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_dialog(bench, tmp_path, name):
-    caller, callee = CASES[name]
-    processes = [start(bench.lab, tmp_path, callee, CALLEE_PORT)]
+def play(bench, folder, caller, callee):
+    """Returns the two exit statuses, and what SIPp has complained of."""
+    processes = [start(bench.lab, folder, callee, CALLEE_PORT)]
     try:
         wait_for(lambda: bench.lab.network.has_udp_listener(CALLEE_PORT) or processes[0].poll() is not None,
                  "SIPp to listen")
-        processes.append(start(bench.lab, tmp_path, caller, CALLER_PORT, sip.SERVER))
+        processes.append(start(bench.lab, folder, caller, CALLER_PORT, sip.SERVER))
         wait_for(lambda: any([each.poll() for each in processes])
                  or all(each.returncode == 0 for each in processes), "both scenarios to end")
     finally:
         for each in processes:
             each.kill()
     errors = "".join(each.communicate(timeout=PATIENCE)[1] for each in processes)
-    assert [each.returncode for each in processes] == [0, 0], errors
+    return [each.returncode for each in processes], errors
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_dialog(bench, tmp_path, name):
+    statuses, errors = play(bench, tmp_path, *CASES[name])
+    assert statuses == [0, 0], errors
     bench.daemon.wait_for_levels(**dict.fromkeys(LEVELS, 0))
+
+
+@pytest.mark.parametrize("pattern", [{"has": "absent"}, {"Reason": "absent"}], ids=["message", "header"])
+def test_a_scenario_fails_on_what_it_does_not_find(bench, tmp_path, pattern):
+    statuses, errors = play(bench, tmp_path, Caller().connect().hang_up(Reason=REASON),
+                            Callee().connect().be_hung_up_on(**pattern))
+    assert statuses[0] == 1 and "absent" in errors

@@ -72,6 +72,7 @@ def test_sessions_are_well_formed(lab):
     assert anna.ask("INVITE", info(after=indications(peril=True))).status == 200
     anna.next("INFO")
     anna.hang_up(SUCCEEDED)
+    ben.hang_up()
     calls.phones.invited("cara").next("CANCEL")
     assert calls.dial("group-sds", "ben", peril=True).answer.status == 403
     anna, ben = calls.establish("one-to-one-fd", size=5000)

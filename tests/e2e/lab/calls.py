@@ -5,7 +5,6 @@ from typing import Any, Iterator, Sequence
 
 from lab import sdp, sip
 from lab.bench import Lab
-from lab.daemon import Daemon
 from lab.decode import Received
 from lab.dialogs import ALLOW, Dialog, Phones, Trunk
 from lab.fd import Fd
@@ -225,12 +224,14 @@ class Calls(Live):
         return found
 
     def wait_until_clear(self, stored: bool = False) -> None:
-        """Waits until no node holds anything of a session, but for what is `stored`."""
-        for daemon in self.daemons:
-            _wait_for_zero(daemon, LEVELS + ([] if stored else STORAGE_LEVELS))
+        """Waits until no node holds anything of a session, but for what is `stored`.
+
+        A connection between two nodes lingers for seconds, so it is not waited for.
+        """
+        self._wait_for_zero(LEVELS + ([] if stored else STORAGE_LEVELS))
         self._ends.close()
-        for daemon in self.daemons:
-            _wait_for_zero(daemon, ["msrp_connections"])
+        if not self.is_split:
+            self._wait_for_zero(["msrp_connections"])
 
     @contextlib.contextmanager
     def tidied(self) -> Iterator["Calls"]:
@@ -247,9 +248,9 @@ class Calls(Live):
             return all(daemon.counters()["legs"] == 0 for daemon in self.daemons)
         wait_for(are_all_ended, lambda: f"the end of {list(self.phones.dialogs.values())}")
         self.wait_until_clear()
-        _wait_for_zero(self.controller, ["emergency_records"])
+        self._wait_for_zero(["emergency_records"])
         assert not self.phones.faults
 
-
-def _wait_for_zero(daemon: Daemon, names: list[str]) -> None:
-    daemon.wait_for_levels(**dict.fromkeys(names, 0))
+    def _wait_for_zero(self, names: list[str]) -> None:
+        for daemon in self.daemons:
+            daemon.wait_for_levels(**dict.fromkeys(names, 0))

@@ -10,6 +10,12 @@ from lab.sip import Message, Part
 _TRANSACTION = {"Via": "[last_Via:]", "From": "[last_From:]", "To": "[last_To:]", "CSeq": "[last_CSeq:]"}
 
 
+def _search(header: str, pattern: str, variable: str = "match") -> str:
+    """In the whole message if no header is named."""
+    place = f'"hdr" header="{header.replace("_", "-")}:" start_line="true"' if header else '"msg"'
+    return f'<ereg search_in={place} check_it="true" assign_to="{variable}" regexp={quoteattr(pattern)}/>'
+
+
 class Scenario:
     """Each method adds a step and returns the scenario. SIPp fails on a message that no step expects.
 
@@ -35,17 +41,15 @@ class Scenario:
 
     def expect(self, what: str | int, has: str = "", **patterns: str) -> "Scenario":
         """A request or a status. `has` is a regular expression for the whole message."""
-        actions = [f'<ereg search_in="hdr" header="{name.replace("_", "-")}:" check_it="true"'
-                   f' assign_to="match" regexp={quoteattr(pattern)}/>' for name, pattern in patterns.items()]
-        actions.append(f'<ereg search_in="msg" check_it="true" assign_to="match" regexp="{has or "."}"/>')
+        actions = []
         if what == "INVITE":
             # Other messages may come before its answer.
-            self._variables |= {"Via", "From", "To", "CSeq"}
-            actions += [f'<ereg search_in="hdr" header="{name}:" assign_to="{name}" regexp=".*"/>'
-                        for name in _TRANSACTION]
+            self._variables |= set(_TRANSACTION)
+            actions += [_search(name, ".*", variable=name) for name in _TRANSACTION]
+        actions += [_search(name, pattern) for name, pattern in (patterns | {"": has or "."}).items()]
         kind = "response" if isinstance(what, int) else "request"
         routes = ' rrs="true"' if what in (200, "INVITE") else ""
-        self._steps.append(f'<recv {kind}="{what}"{routes}><action>{"".join(actions)}</action></recv>')
+        self._steps += [f'<recv {kind}="{what}"{routes}>', "<action>", *actions, "</action>", "</recv>"]
         return self
 
     def send(self, method: str, *parts: Part, **headers: str) -> "Scenario":
@@ -85,6 +89,8 @@ class Scenario:
             "Supported": "timer", **headers})
 
     def _write(self, message: Message, headers: dict[str, str]) -> "Scenario":
+        # Last, since SIPp takes the blank line away with an empty keyword that precedes it.
+        message.set("Content-Length")
         for name, value in (headers | {"Call-ID": "[call_id]", "Content-Length": "[len]"}).items():
             message.set(name.replace("_", "-"), value)
         # These keywords stand for a whole line.
