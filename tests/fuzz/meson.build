@@ -6,7 +6,7 @@ else
   driver = declare_dependency(link_whole: static_library('replay', 'replay.cpp', override_options: test_options))
 endif
 
-foreach name : ['binary', 'engine', 'frames', 'multipart', 'sip', 'stream', 'uri', 'xml']
+foreach name : ['binary', 'engine', 'frames', 'msrp', 'multipart', 'sdp', 'sip', 'stream', 'uri', 'xml']
   target = executable(name + '_fuzz', name + '_fuzz.cpp',
     cpp_args: example_site, include_directories: test_support,
     dependencies: [driver, oracle_dep], override_options: fuzzing ? [] : test_options)

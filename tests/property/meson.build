@@ -8,8 +8,9 @@ choices_dep = declare_dependency(include_directories: test_support, dependencies
   link_with: static_library('choices', 'choices.cpp', include_directories: test_support, dependencies: base_dep,
     override_options: test_options))
 
-test('property', executable('property_test', ['codec_test.cpp', 'datapath_test.cpp', 'sip_test.cpp'],
-  dependencies: [oracle_dep, dependency('sofia-sip-ua', include_type: 'system'), choices_dep],
+test('property', executable('property_test',
+  ['codec_test.cpp', 'datapath_test.cpp', 'media_plane_test.cpp', 'sip_test.cpp'],
+  dependencies: [oracle_dep, media_dep, dependency('sofia-sip-ua', include_type: 'system'), choices_dep],
   override_options: test_options), suite: 'unit', timeout: 120)
 # A program of its own, so that ThreadSanitizer needs little built.
 test('directory-property', executable('directory_property_test', 'directory_property_test.cpp',

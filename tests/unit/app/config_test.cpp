@@ -394,6 +394,51 @@ TEST_F(ConfigTest, RefusesStorageThatCouldNotBeServed) {
     }
 }
 
+TEST_F(ConfigTest, MsrpNeedsNoKeyButAKernel) {
+    Config config = read({dual_stack});
+    const media::MsrpSettings& msrp = config.msrp;
+    EXPECT_EQ(msrp.addresses.size(), 2U);
+    EXPECT_EQ(std::tie(msrp.port.number, msrp.tls_port.number, msrp.directory), std::tuple(2855, 2856, ""));
+    EXPECT_TRUE(msrp.port.is_default && msrp.tls_port.is_default && msrp.is_directory_default);
+    EXPECT_TRUE(config.port.msrp_ports == msrp.own_ports && config.tap.msrp_ports == msrp.own_ports);
+
+    EXPECT_EQ(read({{"state.directory", "'s'"}, {"sip.port", "2855"}}).msrp.directory, folder / "s/spool");
+    EXPECT_EQ(read(with_tls({{"state.directory", "'s'"},
+                             {"files.url", "'https://h'"},
+                             {"files.directory", "'s/spool'"}}))
+                  .msrp.directory,
+              folder / "s/spool-msrp");
+    EXPECT_TRUE(read({{"port.tap", "false"}}).msrp.addresses.empty());
+
+    config = read({{"msrp.port", "7"},
+                   {"msrp.tls_port", "0"},
+                   {"msrp.directory", "'d'"},
+                   {"msrp.quota", "9"},
+                   {"msrp.timeout", "'2s'"},
+                   {"msrp.min_rate", "3"},
+                   {"msrp.max_connections", "4"},
+                   {"msrp.max_connections_per_source", "5"}});
+    EXPECT_EQ(std::tie(msrp.port.number, msrp.tls_port.number, msrp.directory, msrp.quota, msrp.timeout,
+                       msrp.min_rate, msrp.max_connections, msrp.max_connections_per_source),
+              std::tuple(7, 0, folder / "d", 9U, 2000U, 3U, 4U, 5U));
+    EXPECT_FALSE(msrp.port.is_default || msrp.tls_port.is_default || msrp.is_directory_default);
+}
+
+TEST_F(ConfigTest, RefusesMsrpKeysThatClash) {
+    const std::vector<std::pair<Changes, std::string>> cases{
+        {{{"msrp.port", "5060"}}, "a port other than"},
+        {with_tls({{"msrp.tls_port", "443"}, {"files.url", "'https://h'"}}), "a port other than"},
+        {with_tls({{"msrp.port", "2856"}}), "different ports"},
+        {{{"msrp.directory", "'s/'"}, {"state.directory", "'s'"}}, "a folder other than"},
+        {{{"msrp.directory", "'key.pem'"}}, "is not a folder"},
+        {{{"msrp.max_connections", "0"}}, "msrp.max_connections"},
+    };
+    for (const auto& [changes, cause] : cases) {
+        const std::string error = error_of(text_with(changes));
+        EXPECT_NE(error.find(cause), std::string::npos) << text_with(changes) << error;
+    }
+}
+
 TEST_F(ConfigTest, WarnsOnceOfEachOddity) {
     const Changes::value_type neighbour{"port.neighbours",
                                         "[{address='192.0.2.2', mac='02:00:00:00:00:02'}]"};

@@ -224,6 +224,8 @@ TEST_F(KernelLinkTest, KernelFramesWaitForRoomInTheBox) {
 
 TEST_F(KernelLinkTest, FramesOfFileTransfersLeaveRoomInTheBox) {
     settings.files_port = 8443;
+    const auto msrp_ports = std::make_shared<PortSet>();
+    settings.msrp_ports = msrp_ports;
     start();
     shell("ip neigh add 192.0.2.2 lladdr 02:00:00:00:00:0a dev mcdatad0 nud permanent");
     shell("ip neigh add 2001:db8::2 lladdr 02:00:00:00:00:0a dev mcdatad0 nud permanent");
@@ -237,8 +239,10 @@ TEST_F(KernelLinkTest, FramesOfFileTransfersLeaveRoomInTheBox) {
     send_syn("192.0.2.1:5060", "192.0.2.2");
     send_syn("192.0.2.1:8443", "192.0.2.2");
     send_syn("[2001:db8::1]:8443", "2001:db8::2");
+    msrp_ports->add(40000);
+    send_syn("192.0.2.1:40000", "192.0.2.2");
     link->to_kernel(arp_request({ip("192.0.2.2"), mac_a}, ip("192.0.2.1")));
-    EXPECT_TRUE(counter_reaches(Counter::drop_file_frame_out, 2));
+    EXPECT_TRUE(counter_reaches(Counter::drop_file_frame_out, 3));
     stalled[0] = false;
     EXPECT_TRUE(run_until([&] { return arp_replies.size() == 1; }));
 
