@@ -13,7 +13,10 @@ void PayloadMeter::add(std::string_view bytes) {
     while (!bytes.empty() && place_ != Place::opaque && place_ != Place::faulty) {
         if (place_ != Place::value) {
             place_ = after_octet(static_cast<std::uint8_t>(take(bytes, 1).front()));
-        } else if ((value_left_ -= take(bytes, value_left_).size()) == 0) {
+            continue;
+        }
+        value_left_ -= take(bytes, value_left_).size();
+        if (value_left_ == 0) {
             place_ = is_protected_ ? Place::opaque : Place::identifier;
         }
     }

@@ -291,7 +291,10 @@ void Connection::on_body(std::string_view bytes) {
         const Intake::Outcome outcome = sender_->intake().add(bytes);
         waits_for_disk_ = waits_for_disk_ || sender_->intake().chunk_uses_disk();
         act_on(outcome);
-    } else if ((discarded_ += bytes.size()) > max_discarded_bytes) {
+        return;
+    }
+    discarded_ += bytes.size();
+    if (discarded_ > max_discarded_bytes) {
         close(MediaFailure::malformed, Counter::msrp_legs_malformed);
     }
 }

@@ -54,7 +54,8 @@ bool Leg::tick(Millis elapsed) {
         return false;
     }
     if (connection_ == nullptr) {
-        if ((unconnected_for_ += elapsed) > board_.hub().settings.timeout) {
+        unconnected_for_ += elapsed;
+        if (unconnected_for_ > board_.hub().settings.timeout) {
             fail(MediaFailure::out_of_reach, Counter::msrp_legs_unconnected);
         }
         return true;

@@ -211,10 +211,10 @@ protected:
     }
 
     void join(LegId leg, const Role& role, service::RoomId to = room) {
-        server->join(to, leg,
-                     {role.own_uri.empty() ? own_uri(leg) : role.own_uri,
-                      role.user.empty() ? std::to_string(leg) : role.user, role.sends, role.receives,
-                      role.max_size});
+        server->join(
+            to, leg,
+            {role.own_uri.empty() ? own_uri(leg) : role.own_uri,
+             role.user.empty() ? std::to_string(leg) : role.user, role.sends, role.receives, role.max_size});
         joined.emplace(leg, to);
     }
 

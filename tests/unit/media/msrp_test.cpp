@@ -1,5 +1,6 @@
 #include <malloc.h>
 
+#include "mcdatad/host/descriptor.hpp"
 #include "msrp_rig.hpp"
 
 namespace mcdatad::media::msrp_test {
@@ -380,26 +381,71 @@ TEST_F(MsrpTest, AHundredMegabytesReachTenMembersInBoundedMemory) {
 }
 
 TEST_F(MsrpTest, IdleSessionsHoldLittleMemory) {
-    constexpr std::size_t sessions = 100;
+    constexpr std::size_t sessions = 50;
+    tls = make_certificate(folder);
+    far_tls.emplace(tls);
     start();
-    const std::string text = noise(60'000);
-    std::vector<std::unique_ptr<host::StreamSocket>> sockets;
-    const std::size_t before = heap_in_use();
-    for (LegId leg = 1; leg < 2 * sessions; leg += 2) {
+    const std::string sds = data_payload(noise(60'000));
+    std::list<host::Descriptor> sockets;
+    LegId leg = 1;
+    const auto add_session = [&](bool is_tls) {
+        leg += 2;
         server->open(leg, two_way);
         join(leg, {.sends = true}, leg);
         join(leg + 1, {.receives = true}, leg);
-        bound(leg + 1);
-        EXPECT_EQ(ask(bound(leg), leg, {type::payload, data_payload(text)}), 200);
+        bound(leg + 1, is_tls);
+        EXPECT_EQ(ask(bound(leg, is_tls), leg, {type::payload, sds}), 200);
         drain(leg + 1);
+        // The far ends' own memory is not to be counted.
         for (; !ends.empty(); ends.pop_front()) {
-            sockets.push_back(std::move(ends.front().socket));
+            sockets.emplace_back(dup(ends.front().socket->descriptor()));
         }
+    };
+    for (const bool is_tls : {false, true}) {
+        add_session(is_tls);
+        const std::size_t before = heap_in_use();
+        for (std::size_t added = 0; added < sessions; ++added) {
+            add_session(is_tls);
+        }
+        const std::size_t each = (heap_in_use() - before) / sessions;
+        // Less than it would be with one record's buffer on each connection.
+        EXPECT_LT(each, is_tls ? 56'000U : 12'000U);
+        RecordProperty(is_tls ? "tls_heap_bytes" : "tcp_heap_bytes", std::to_string(each));
     }
-    const std::size_t each = (heap_in_use() - before) / sessions;
-    EXPECT_LT(each, 12'000U);
-    EXPECT_EQ(count(Counter::msrp_connections), 2 * sessions);
-    RecordProperty("heap_bytes", std::to_string(each));
+    EXPECT_EQ(count(Counter::msrp_connections), sockets.size());
+}
+
+TEST_F(MsrpTest, RoomsThatCarryNothingTouchNoDisk) {
+    start();
+    for (LegId leg = 2; leg <= 10'000; leg += 2) {
+        server->open(leg, for_files);
+        join(leg, {.sends = true}, leg);
+        join(leg + 1, {.receives = true}, leg);
+        server->connect(leg, {.path = far_uri(leg)});
+        end_room();
+    }
+    EXPECT_EQ(server->list(), Texts{});
+    EXPECT_EQ(count(Counter::msrp_legs), 0U);
+    EXPECT_FALSE(exists(settings.directory));
+}
+
+TEST_F(MsrpTest, ShortMessagesGoToTheDiskOnceMemoryIsFull) {
+    const std::string text = noise(msrp::max_memory_bytes_each);
+    const std::size_t fitting = msrp::max_memory_bytes / text.size();
+    start();
+    FarEnd& from = dial();
+    for (LegId leg = 2; leg <= fitting + 2; ++leg) {
+        ASSERT_EQ(count(Counter::msrp_open_files), 0U);
+        server->open(leg, for_files);
+        join(leg, {.sends = true}, leg);
+        ASSERT_EQ(ask(from, leg, {type::file, text}), 200);
+    }
+    await_count(Counter::msrp_memory_bytes, msrp::max_memory_bytes);
+    EXPECT_EQ(spooled().size(), 1U);
+    join(1, {.receives = true}, fitting + 2);
+    const FarEnd& to = bound(1);
+    drain(1);
+    EXPECT_TRUE(to.messages == Texts{text});
 }
 
 TEST_F(MsrpTest, KeptMessagesOutlastTheRoomAndTheProcess) {
