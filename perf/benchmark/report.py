@@ -190,4 +190,4 @@ def ratio_table(ratios: list[Ratio]) -> str:
         bar = ("at least " if ratio.at_least else "at most ") + ratio.style.format(ratio.bar)
         figure = "" if ratio.figure is None else ratio.style.format(ratio.figure)
         table.append((ratio.work, bar, figure, ratio.verdict))
-    return "\n".join(f"{work:<60}{bar:<21}{figure:>12}  {verdict}" for work, bar, figure, verdict in table)
+    return "\n".join(f"{work:<60}{bar:<22}{figure:>12}  {verdict}" for work, bar, figure, verdict in table)
