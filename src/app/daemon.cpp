@@ -79,12 +79,6 @@ std::unique_ptr<media::MsrpServer> open_msrp(const Config& config, boost::asio::
     });
 }
 
-// Until the office has sessions, no leg joins the switch and so nothing is reported.
-struct NoSessions final : service::MediaEvents {
-    void on_arrival(service::LegId, const service::Arrival&, Decide decide) override { decide({481}); }
-    void on_failure(service::LegId, service::MediaFailure) override {}
-};
-
 // The control core. Members are in the order in which they must start.
 class Daemon {
 public:
@@ -118,8 +112,7 @@ public:
         }
         // Last, so that its default ports give way to any that is configured.
         if (msrp_) {
-            static NoSessions no_sessions;
-            msrp_->start(no_sessions, kernel_ ? kernel_->name() : "");
+            msrp_->start(office_.media_events(), kernel_ ? kernel_->name() : "");
         }
         workers_.emplace(
             config.cores, node_, exchange_,
