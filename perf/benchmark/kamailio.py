@@ -52,7 +52,7 @@ def start_kamailio(setup: Setup) -> Program:
     return Program("kamailio", [
         "taskset", "-c", setup.conditions.server_cpu, "kamailio", "-DD", "-E",
         "-f", setup.folder / "kamailio.cfg", "-Y", setup.folder,
-        "-m", ONE_TO_ONE_SHARED_MEGABYTES if setup.case.site.recipients == 1 else SHARED_MEGABYTES,
+        "-m", ONE_TO_ONE_SHARED_MEGABYTES if setup.case.name == "kamailio-1" else SHARED_MEGABYTES,
         "-M", PRIVATE_MEGABYTES, "-x", MEMORY_MANAGER,
         *(word for name, value in defined.items() for word in ("-A", f"{name}={value}"))], setup.folder)
 

@@ -124,10 +124,10 @@ def _session_notes(row: Json) -> list[str]:
     found = [f"{row['set_ups_per_second']:,.0f} sessions a second set up and ended, best with "
              f"{row['calls_outstanding']:,} under way; cycles are those of the whole server for one"]
     if idle := row.get("idle"):
-        bound = (f"with {idle['msrp_connections']:,} MSRP connections" if idle["msrp_connections"]
-                 else "with no MSRP connections, for lack of descriptors")
         found.append(f"{idle['bytes_per_session']:,.0f} bytes for each of {idle['sessions']:,} idle "
-                     f"sessions, {bound}")
+                     f"sessions, with {idle['bytes_per_connection']:,.0f} for each of its MSRP connections")
+        if idle["msrp_connections"] < 2 * idle["sessions"]:
+            found.append(f"the limit on open files allowed only {idle['msrp_connections']:,} connections")
     return found
 
 

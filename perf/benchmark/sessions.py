@@ -42,11 +42,11 @@ def measure_set_ups(setup: Setup, caller: Caller, cpu_seconds: Callable[[], floa
     }, call_failures([warm_up, *windows]) + ([] if completed else ["no session was set up"])
 
 
-def allow_descriptors(wanted: int) -> bool:
+def allow_connections(wanted: int) -> int:
+    """How many of them the hard limit on open files allows."""
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if hard >= wanted:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-    return hard >= wanted
+    resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    return max(0, min(wanted, hard - OTHER_DESCRIPTORS))
 
 
 def open_msrp(setup: Setup, party: Json, number: int) -> socket.socket:
@@ -71,26 +71,31 @@ def bind_msrp(setup: Setup, parties: list[Json], connections: contextlib.ExitSta
 
 
 def measure_idle(setup: Setup) -> tuple[Json, list[str]]:
-    """What a fresh daemon grows by, which includes the transactions that it still remembers."""
+    """What a fresh daemon grows by, which includes the transactions that it still remembers.
+
+    Connections for which there are no descriptors are taken to cost what the others did.
+    """
     count = min(setup.conditions.idle_sessions, setup.case.site.users)
-    binds = allow_descriptors(2 * count + OTHER_DESCRIPTORS)
+    bound = allow_connections(2 * count)
     # Unless it is bound, a leg must not be given up while the others are set up.
     with (contextlib.ExitStack() as connections,
           ready_daemon(setup, {}, {"msrp": {"timeout": "1h"}}) as daemon, Caller(setup) as caller):
         caller.hold(0)
         before = daemon.resident_bytes()
         held = caller.hold(count)
-        if binds:
-            bind_msrp(setup, held["held"], connections)
+        unconnected = daemon.resident_bytes()
+        bind_msrp(setup, held["held"][:bound], connections)
         after = daemon.resident_bytes()
         counters = daemon.result_on(signal.SIGUSR1)["counters"]
         failures = call_failures([held, caller.hold(0)])
         daemon.stop()
     if counters["sessions"] != count:
         failures.append(f"the daemon has {counters['sessions']} of {count} idle sessions")
-    return {"sessions": count, "msrp_connections": len(held["held"]) if binds else 0,
+    per_connection = (after - unconnected) / max(bound, 1)
+    return {"sessions": count, "msrp_connections": bound, "bytes_per_connection": per_connection,
             "resident_bytes_before": before, "resident_bytes_after": after,
-            "bytes_per_session": (after - before) / count, "counters": moved(counters)}, failures
+            "bytes_per_session": (unconnected - before) / count + 2 * per_connection,
+            "counters": moved(counters)}, failures
 
 
 def measure_sessions(setup: Setup) -> list[Json]:

@@ -242,6 +242,8 @@ def test_the_kernel_calls_no_relay_port_unreachable(port_bench):
         call.caller.outbound.sendto(GRE, (sip.SERVER, 9))
         # After two IP headers and the ICMP one comes the UDP header of what was refused.
         assert int.from_bytes(icmp.recv(1500)[50:52], "big") == 9
+    # The kernel did see them, and the daemon's socket discarded them.
+    assert re.search(r",d[1-9]", bench.lab.server.run(f"ss -Hnulm sport = :{call.caller.relay[1]}"))
     bench.lab.server.sysctl("ipv4/conf/wire0/rp_filter", 1)
 
 
