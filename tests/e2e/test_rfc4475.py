@@ -38,6 +38,14 @@ RESULTS = {
 VIA_PORTS = {"quotbal": 5050}
 
 
+def acknowledgement(refusal):
+    """Without it the refusal would be repeated during later tests."""
+    built = sip.request("ACK").set("CSeq", refusal.header("CSeq").replace("INVITE", "ACK"))
+    for name in "Via", "From", "To", "Call-ID":
+        built.set(name, *refusal.values(name))
+    return built
+
+
 def test_every_message_has_a_result():
     assert sorted(path.stem for path in FOLDER.glob("*.dat")) == sorted(RESULTS)
 
@@ -52,7 +60,11 @@ def test_message(bench, name):
     if isinstance(expected, str):
         bench.daemon.expect(**{expected: 1})
     else:
-        assert listener.final_response().status == expected
+        response = listener.final_response()
+        assert response.status == expected
+        if response.header("CSeq").endswith("INVITE") and expected in (403, 481):
+            bench.core.send(acknowledgement(response))
     bench.settle()
     answers = 1 if isinstance(expected, int) and listener is bench.core else 0
     assert (len(bench.core.responses), bench.core.requests) == (answers + 1, [])
+    bench.daemon.expect(drop_stray_ack=0)

@@ -4,6 +4,7 @@ import pytest
 
 from lab import sdp, sip
 from lab.calls import RADIOS, addressing, bare_invite, file_lines, file_signalling, invite
+from lab.dialogs import Phones
 from lab.mcdata import PAYLOAD, SIGNALLING, accept_contacts, info, resource_list
 from lab.sip import Part
 from lab.site import FD, SDS, uri
@@ -122,8 +123,8 @@ def from_a_peer(request_type, psi, focus=""):
 
 @pytest.mark.parametrize("request_type", [STANDALONE, SESSION, FILE])
 def test_the_terminating_function_needs_a_focus(calls, request_type):
-    calls.peer.send(from_a_peer(request_type, sip.TERMINATING_PSI))
-    assert calls.peer.final_response().outcome == refusal(104)
+    peer = Phones(calls.peer, sip.PEER)
+    assert peer.call(from_a_peer(request_type, sip.TERMINATING_PSI)).answer.outcome == refusal(104)
 
 
 @pytest.mark.parametrize("psi", [sip.CONTROLLING_PSI, sip.TERMINATING_PSI, uri("ben")])

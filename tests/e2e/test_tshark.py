@@ -65,8 +65,10 @@ def test_sessions_are_well_formed(lab):
     anna = calls.dial("group-sds-session")
     ben = calls.pick_up("ben", "passive")
     assert_relayed(calls.connect(anna), [ben])
-    report = ["Success-Report: yes"]
-    assert ben.media.ask(ben.media.frame(payload(b"roger"), headers=report)) == 200
+    # With no response before it, since Wireshark reads only the first frame of a segment.
+    asks = ["Success-Report: yes", "Failure-Report: no"]
+    ben.media.pump.send(ben.media.frame(payload(b"roger"), headers=asks))
+    ben.media.wait(lambda: ben.media.frames[-1].method == "REPORT", "the REPORT")
     assert anna.ask("INVITE", info(after=indications(emergency=True, alert=False))).status == 200
     ben.next("INVITE")
     assert anna.ask("INVITE", info(after=indications(peril=True))).status == 200
