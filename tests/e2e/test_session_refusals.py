@@ -12,6 +12,7 @@ from lab.warnings import refusal
 from session_site import FILE_LIMIT, GROUP_FAULTS, GROUP_LIMIT, USER_LIMIT
 
 STANDALONE, SESSION, FILE = "one-to-one-sds", "one-to-one-sds-session", "one-to-one-fd"
+TUNNEL = "one-to-one-ipconn"
 GROUP_TYPES = "group-sds", "group-sds-session", "group-fd"
 
 
@@ -57,6 +58,9 @@ REFUSALS = {
         "to two users": (refusal(205 if request_type == FILE else 204),
                          naming(request_type, resource_list("ben", "cara"))),
     }.items()},
+    **{f"IP connectivity {name}": (refusal(227), bare_invite(TUNNEL, "anna", sdp.tunnel(RADIOS, 7000),
+                                                             info(TUNNEL), *lists))
+       for name, lists in {"with no list": [], "to two users": [resource_list("ben", "cara")]}.items()},
     "an SDS to a user who is not logged on": ((404, None), call(STANDALONE, target="visitor")),
     "a session with a muted user": (refusal(221), call(SESSION, target="muted")),
     "a file above the profile's limit": (refusal(202), call(FILE, "terse", size=USER_LIMIT + 1)),
