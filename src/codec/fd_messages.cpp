@@ -101,6 +101,8 @@ Fault decode_fd_message(std::string_view bytes, FdMessage& message) {
 
     const bool is_signed = has_flag(bytes, authenticated_flag);
     bool may_insert = !is_signed;
+    // With no Payload IE, as on the media plane, the place is before the IEs that would follow it.
+    std::size_t later_ies_at = bytes.size();
     for (bool known = true; known && !octets.at_end();) {
         const std::size_t at = bytes.size() - octets.left();
         const std::uint8_t identifier = octets.octet();
@@ -108,11 +110,14 @@ Fault decode_fd_message(std::string_view bytes, FdMessage& message) {
         message.mandatory_at =
             identifier == iei::payload && message.payloads == 0 ? at : message.mandatory_at;
         known = read_fd_ie(identifier, octets, message);
+        if (!known || (identifier >= iei::sender_id && identifier <= iei::user_location)) {
+            later_ies_at = std::min(later_ies_at, at);
+        }
         message.is_followed =
             !is_signed && (identifier == static_cast<std::uint8_t>(MessageType::fd_signalling_payload) ||
                            identifier == static_cast<std::uint8_t>(MessageType::fd_http_termination));
     }
-    message.mandatory_at = may_insert ? message.mandatory_at : 0;
+    message.mandatory_at = !may_insert ? 0 : message.payloads != 0 ? message.mandatory_at : later_ies_at;
     // A signature follows the IEs of an authenticated message, and may begin like one.
     return octets.ran_short() && (!is_signed || message.payloads == 0) ? "FD message is cut short" : Fault{};
 }

@@ -224,6 +224,10 @@ TEST(FdSignallingPayload, MandatoryDownloadGoesBeforeThePayloadOfAnUnsignedMessa
         ASSERT_FALSE(decode_fd_message(from_hex(hex), message));
         EXPECT_EQ(message.mandatory_at, 0) << hex;
     }
+    for (const char* rest : {"", "79 0001 41", "33 44"}) {
+        ASSERT_FALSE(decode_fd_message(from_hex(head + "91" + rest), message));
+        EXPECT_EQ(message.mandatory_at, 39) << rest;
+    }
 }
 
 TEST(FdHttpTermination, EveryFieldIsDecodedAndEncoded) {
