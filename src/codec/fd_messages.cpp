@@ -139,7 +139,10 @@ std::string encode_fd_message(const FdMessage& message) {
     append_answer(out, iei::mandatory_download, message.is_mandatory ? std::optional(true) : std::nullopt);
     append_answer(out, iei::extension_response, message.extension_accepted);
     append_answer(out, iei::release_response, message.release_succeeded);
-    append_payload(out, message.payload);
+    // A file on the media plane has no URL to put there.
+    if (message.payload.content_type != 0 || !message.payload.data.empty()) {
+        append_payload(out, message.payload);
+    }
     append_long(out, iei::metadata, message.metadata);
     return out;
 }
