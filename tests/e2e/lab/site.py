@@ -21,6 +21,20 @@ def _element(name: str, value: int | bool | None) -> str:
     return "" if value is None else f"<{name}>{str(value).lower()}</{name}>"
 
 
+def _text(name: str, value: str) -> str:
+    return value and f"<{name}>{escape(value)}</{name}>"
+
+
+def _duration(name: str, seconds: int | None) -> str:
+    return _text(name, "" if seconds is None else f"PT{seconds}S")
+
+
+def _priority(state: str, value: str) -> str:
+    namespace, _, level = value.partition(".")
+    parts = _text("resource-priority-namespace", namespace) + _text("resource-priority-priority", level)
+    return f"<{state}-resource-priority>{parts}</{state}-resource-priority>"
+
+
 def _ruleset(actions: str) -> str:
     return f'<cp:ruleset><cp:rule id="all"><cp:actions>{actions}</cp:actions></cp:rule></cp:ruleset>'
 
@@ -75,6 +89,10 @@ class Profile:
     affiliates_others: bool | None = None
     watches_others: bool | None = None
     releases: Sequence[str] = ()
+    max_seconds: int | None = None
+    organisation: str = ""
+    rights: Sequence[str] = ()  # emergency flags that are true
+    dedicated_group: str = ""  # the only one for alerts and emergencies
     index: int = 1
     enabled: bool = True
     preselected: bool = False
@@ -85,13 +103,20 @@ class Profile:
         actions = (_element("allow-transmit-data", self.may_transmit)
                    + _element("allow-request-affiliated-groups", self.watches_others)
                    + _element("allow-request-to-affiliate-other-users", self.affiliates_others))
+        rights = "".join(_element(name, True) for name in self.rights)
+        entry = _entries([self.dedicated_group]).replace("<entry>", '<entry entry-info="DedicatedGroup">')
+        dedicated = self.dedicated_group and (
+            f"<MCData-group-call><EmergencyCall><MCDataGroupInitiation>{entry}</MCDataGroupInitiation>"
+            f"</EmergencyCall><EmergencyAlert>{entry}</EmergencyAlert></MCData-group-call>")
         return f"""<mcdata-user-profile xmlns="urn:3gpp:ns:mcdata:user-profile:1.0" {POLICY}
     XUI-URI={quoteattr(uri(user))} user-profile-index="{self.index}">
   {_element("Status", self.enabled)}
   {"<Pre-selected-indication/>" if self.preselected else ""}
   <Common>
+    {_text("MissionCriticalOrganization", self.organisation)}
     <TxRxControl>
       {_element("MaxData1To1", self.max_bytes)}
+      {_duration("MaxTime1To1", self.max_seconds)}
       <TxReleaseList>{_entries(self.releases)}</TxReleaseList>
     </TxRxControl>
     {_user_list("One-to-One-Communication", self.writes_to)}
@@ -102,9 +127,10 @@ class Profile:
     <anyExt>
       {_user_list("IncomingOne-to-OneCommunicationList", self.hears_from)}
       {_element("user-max-simultaneous-authorizations", self.max_authorisations)}
+      {dedicated}
     </anyExt>
   </OnNetwork>
-  {_ruleset(actions + f"<anyExt>{anyone}</anyExt>")}
+  {_ruleset(actions + f"<anyExt>{anyone}{rights}</anyExt>")}
 </mcdata-user-profile>
 """
 
@@ -125,16 +151,21 @@ class Group:
     allows_fd: bool | None = None
     max_file_bytes: int | None = None
     auto_receive_bytes: int | None = None
+    allows_alert: bool | None = None
+    member_max_seconds: int | None = None
 
     def xml(self, name: str) -> str:
-        limit = _element("gi:mcdata-max-data-in-single-request", self.member_max_bytes)
+        limit = (_element("gi:mcdata-max-data-in-single-request", self.member_max_bytes)
+                 + _duration("gi:mcdata-max-time-in-single-request", self.member_max_seconds))
+        actions = (_element("gi:mcdata-allow-transmit-data-in-this-group", self.may_transmit)
+                   + _element("gi:mcdata-allow-emergency-alert", self.allows_alert))
         entries = "".join(f"<entry uri={quoteattr(uri(user))}>{limit}</entry>\n" for user in self.members)
         services = "".join(f'<oxe:service enabler="{service}"/>' for service in self.services)
         return f"""<group xmlns="urn:oma:xml:poc:list-service" {POLICY}
     xmlns:oxe="urn:oma:xml:xdm:extensions" xmlns:gi="urn:3gpp:ns:mcpttGroupInfo:1.0">
   <list-service uri={quoteattr(uri(name))}>
     <list>{entries}</list>
-    {_ruleset(_element("gi:mcdata-allow-transmit-data-in-this-group", self.may_transmit))}
+    {_ruleset(actions)}
     {f"<oxe:supported-services>{services}</oxe:supported-services>" if services else ""}
     {"<gi:on-network-disabled/>" if self.disabled else ""}
     {_element("gi:preconfigured-group-use-only", self.preconfigured_only)}
@@ -157,6 +188,7 @@ class Site:
     max_authorisations: int | None = None
     max_file_bytes: int | None = None
     auto_receive_bytes: int | None = None
+    priorities: dict[str, str] = field(default_factory=dict)  # by state, as in Resource-Priority
     clients: dict[str, list[Client]] = field(default_factory=dict)
     profiles: dict[str, Profile] = field(default_factory=dict)
     further_profiles: list[tuple[str, Profile]] = field(default_factory=list)
@@ -196,6 +228,7 @@ class Site:
         return found
 
     def _service_xml(self) -> str:
+        priorities = "".join(_priority(state, value) for state, value in self.priorities.items())
         return f"""<service-configuration-info xmlns="urn:3gpp:ns:mcdataServiceConfig:1.0">
   <service-configuration-params domain="example.org"><on-network><tx-and-rx-control>
     {_element("max-data-size-sds-bytes", self.max_one_to_one_bytes)}
@@ -203,7 +236,7 @@ class Site:
     {_element("max-data-size-fd-bytes", self.max_file_bytes)}
     {_element("max-data-size-auto-recv-bytes", self.auto_receive_bytes)}
   </tx-and-rx-control>
-  <anyExt>{_element("max-simultaneous-authorizations", self.max_authorisations)}</anyExt>
+  <anyExt>{_element("max-simultaneous-authorizations", self.max_authorisations)}{priorities}</anyExt>
   </on-network></service-configuration-params>
 </service-configuration-info>
 """
