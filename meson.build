@@ -74,7 +74,9 @@ foreach layer : layers
 endforeach
 
 executable('mcdatad', daemon_main, dependencies: [app_dep, cli11, jemalloc], link_args: lto_link_args, install: true)
-executable('mcdata-client', client_main, dependencies: [client_dep, cli11], install: true)
+# One unit, so that CLI11 is compiled once.
+executable('mcdata-client', client_main, dependencies: [client_dep, cli11], install: true,
+  override_options: ['unity=on', 'unity_size=100'])
 
 if get_option('tests')
   subdir('tests')

@@ -10,10 +10,12 @@
 
 namespace mcdatad::client {
 
-int Channel::wait_until(Millis deadline) const {
+bool Channel::wait(Waits own, Millis deadline) const {
     // Bounds how late a signal is noticed if it comes just before the wait.
     constexpr Millis longest_wait = 200;
-    return static_cast<int>(std::min(deadline - std::min(deadline, now()), longest_wait));
+    own.insert(own.end(), others_.begin(), others_.end());
+    return poll(own.data(), own.size(),
+                static_cast<int>(std::min(deadline - std::min(deadline, now()), longest_wait))) > 0;
 }
 
 std::string Channel::contact_for(std::string_view user, const Endpoint& remote) const {

@@ -7,20 +7,26 @@
 #include <utility>
 
 #include "mcdatad/client/console.hpp"
+#include "mcdatad/client/msrp_endpoint.hpp"
 #include "mcdatad/client/output.hpp"
 #include "mcdatad/client/report_tally.hpp"
+#include "mcdatad/client/talk.hpp"
 
 namespace mcdatad::client {
 namespace {
 
 volatile std::sig_atomic_t stop_requested = 0;
 
+bool is_stop_requested() {
+    return stop_requested != 0;
+}
+
 // Gives the test for whether one has come.
 std::function<bool()> stop_on_signals() {
     for (const int signal : {SIGINT, SIGTERM}) {
         std::signal(signal, [](int) { stop_requested = 1; });
     }
-    return [] { return stop_requested != 0; };
+    return is_stop_requested;
 }
 
 template <typename... Values>
@@ -50,6 +56,14 @@ ExitCode exit_code_of(const TransferResult& result) {
     constexpr std::array by_outcome{ExitCode::success, ExitCode::refused, ExitCode::no_answer,
                                     ExitCode::error};
     return by_outcome.at(static_cast<std::size_t>(result.outcome));
+}
+
+ExitCode exit_code_of(const SessionResult& result) {
+    if (result.answer.accepted()) {
+        return exit_code_of(result.transfer);
+    }
+    // This answers our own CANCEL.
+    return result.answer.status == 487 ? ExitCode::no_answer : exit_code_of(result.answer);
 }
 
 ExitCode complain(const Failure& failure) {
@@ -119,9 +133,7 @@ ExitCode with_agent(Channel& channel, const AgentSettings& settings,
         };
     }
     events.inbox.rejected = note_rejection;
-    if (settings.registration) {
-        events.should_stop = stop_on_signals();
-    }
+    events.should_stop = settings.registration ? stop_on_signals() : is_stop_requested;
     UserAgent agent(channel, settings, events);
     if (!agent.await_registration()) {
         return complain(*agent.registration_failure());
@@ -143,6 +155,7 @@ ListenEvents printing_events(const CommonOptions& options) {
     };
     events.rejected = note_rejection;
     events.note = note;
+    events.session = [&options](const SessionEvent& event) { show(options, event); };
     events.should_stop = stop_on_signals();
     return events;
 }
@@ -187,6 +200,7 @@ ExitCode send_and_wait(const CommonOptions& options, const AgentSettings& agent,
     const auto channel = open_both_ways(options, agent);
     ListenSettings settings;
     settings.agent = agent;
+    settings.sessions = options.sessions;
     settings.reporting = {
         {sending.origin.psi, agent.registration ? sending.origin.identity : "", sending.origin.via_core}, {}};
 
@@ -202,7 +216,9 @@ ExitCode send_and_wait(const CommonOptions& options, const AgentSettings& agent,
         sent = sending.send(ready);
         ready.stop_at(channel->now() + wait.timeout);
     };
-    events.has_enough = [&] { return sent != ExitCode::success || sending.tally.complete() >= enough; };
+    events.has_enough = [&] {
+        return sent != ExitCode::success || is_stop_requested() || sending.tally.complete() >= enough;
+    };
 
     if (const ExitCode code = conclude(listen(*channel, settings, events)); code != ExitCode::success) {
         return code;
@@ -257,6 +273,61 @@ ExitCode upload_and_offer(const CommonOptions& options, UserAgent& agent, const 
     return exit_code_of(answer);
 }
 
+// Runs a one-way session to its end. After a signal or a local fault, the far end is still told.
+SessionResult see_through(UserAgent& agent, Session& session, bool talks) {
+    constexpr Millis parting_wait = 2000;
+    const auto part = [&] {
+        session.hang_up();
+        agent.wind_down();
+        agent.run_until([&] { return session.is_over(); }, agent.channel().now() + parting_wait);
+    };
+    std::optional<Talk> talk;
+    if (talks) {
+        talk.emplace(agent, TalkEvents{[&](std::uint32_t number) {
+                                           return number == session.number() ? &session : nullptr;
+                                       },
+                                       [&] { return session.number(); }, note});
+    }
+    try {
+        if (!agent.run_until([&] {
+                if (session.progress().total > MsrpEndpoint::chunk_bytes) {
+                    draw_progress(session.progress());
+                }
+                return session.is_over();
+            })) {
+            part();
+        }
+    } catch (const Unreachable& error) {
+        session.drop(error.what());
+    } catch (const std::runtime_error&) {
+        part();
+        throw;
+    }
+    erase_progress();
+    return session.result();
+}
+
+using MakeMedia = std::function<std::unique_ptr<SessionMedia>(const OwnEnd&)>;
+
+ExitCode send_on_media_plane(const CommonOptions& options, UserAgent& agent, const Invitation& invitation,
+                             const FileReference& sent, bool talks, const MakeMedia& make_media) {
+    stop_on_signals();
+    SessionEvents events;
+    events.happened = [&options](const SessionEvent& event) { show(options, event); };
+    Session session(agent, options.sessions, events, invitation,
+                    make_media(own_end(agent, options.sessions)));
+    const SessionResult result = see_through(agent, session, talks);
+    show(options, result, sent);
+    return exit_code_of(result);
+}
+
+bool is_too_large_for_a_message(const Answer& answer) {
+    constexpr std::uint16_t over_the_signalling_limit = 203;
+    return answer.status == 513 ||
+           (answer.status == 403 &&
+            std::ranges::count(answer.warnings, over_the_signalling_limit, &Warning::code) != 0);
+}
+
 FileEvents console_file_events(const CommonOptions& options, const StorageAccess& access) {
     return {[&access](const Download& download) { return start_download(access, download); }, ask_about,
             read_choice, draw_progress,
@@ -267,15 +338,39 @@ FileEvents console_file_events(const CommonOptions& options, const StorageAccess
 
 }  // namespace
 
-ExitCode run_send(const CommonOptions& options, const AgentSettings& agent, Sds sds,
+bool needs_media_plane(const Carriage& carriage, const Sds& sds, std::size_t request_bytes) {
+    if (carriage.plane != Plane::either) {
+        return carriage.plane == Plane::media;
+    }
+    std::size_t payload_bytes = 0;
+    for (const Payload& payload : sds.payloads) {
+        payload_bytes += payload.data.size();
+    }
+    return carriage.alarm.any() || request_bytes > limits::message_bytes ||
+           payload_bytes > carriage.signalling_limit.value_or(UINT32_MAX);
+}
+
+ExitCode run_send(const CommonOptions& options, const AgentSettings& agent, Sds sds, const Carriage& carriage,
                   const std::optional<ReportWait>& wait) {
     sds.signalling.date = Instant::now().seconds();
     sds.signalling.message_id = random_uuid();
     const Request request = sds_request(sds);
+    const Invitation invitation{.service = Subservice::standalone_sds,
+                                .route = {sds.origin, sds.target, sds.to_group, sds.client_id, ""},
+                                .alarm = carriage.alarm};
+    check(invitation);
     const auto send = [&](UserAgent& ready) {
-        const Answer answer = ready.ask(request);
-        show(options, answer, sds.signalling);
-        return exit_code_of(answer);
+        if (!needs_media_plane(carriage, sds, wire_size(ready.channel(), agent.server, request))) {
+            const Answer answer = ready.ask(request);
+            if (carriage.plane == Plane::signalling || !is_too_large_for_a_message(answer)) {
+                show(options, answer, sds.signalling);
+                return exit_code_of(answer);
+            }
+        }
+        const codec::SdsSignalling& sent = sds.signalling;
+        return send_on_media_plane(
+            options, ready, invitation, {sent.conversation_id, sent.message_id, sent.application_id, ""},
+            false, [&sds](const OwnEnd& own) { return message_sender(own, sds_content(sds)); });
     };
     return wait ? send_and_wait(options, agent, {sds.origin, sds.to_group, ReportTally(sds.signalling), send},
                                 *wait)
@@ -308,6 +403,56 @@ ExitCode run_send_file(const CommonOptions& options, const AgentSettings& agent,
                       options, agent,
                       {file.route.origin, file.route.to_group, ReportTally(file.offer), send, claims}, *wait)
                 : with_agent(*open_both_ways(options, agent), agent, send, claims);
+}
+
+ExitCode run_stream_file(const CommonOptions& options, const AgentSettings& agent, FileToSend file,
+                         const Carriage& carriage, const std::optional<ReportWait>& wait) {
+    Invitation invitation{.service = Subservice::fd, .route = file.route, .alarm = carriage.alarm};
+    check(invitation);
+    const FileSelector selector = select_file(file.path, file.offer.name);
+    file.offer.size = selector.size;
+    file.offer.date = Instant::now().seconds();
+    file.offer.message_id = random_uuid();
+    invitation.signalling = media_plane_signalling(file.offer);
+    const auto send = [&](UserAgent& ready) {
+        return send_on_media_plane(options, ready, invitation, file.offer, carriage.talks,
+                                   [&](const OwnEnd& own) { return file_sender(own, file.path, selector); });
+    };
+    return wait
+               ? send_and_wait(options, agent,
+                               {file.route.origin, file.route.to_group, ReportTally(file.offer), send}, *wait)
+               : with_agent(*open_both_ways(options, agent), agent, send);
+}
+
+ExitCode run_session(const CommonOptions& options, const AgentSettings& agent, const Invitation& invitation,
+                     Millis linger) try {
+    check(invitation);
+    const auto channel = open_both_ways(options, agent);
+    const Origin& origin = invitation.route.origin;
+    ListenSettings settings;
+    settings.agent = agent;
+    settings.reporting = {{origin.psi, agent.registration ? origin.identity : "", origin.via_core}, {}};
+    settings.sessions = options.sessions;
+    settings.talks = true;
+    settings.call = invitation;
+    settings.linger = linger;
+    ListenEvents events = printing_events(options);
+    events.ready = [](UserAgent&) {};
+    const ListenResult result = listen(*channel, settings, events);
+    if (const ExitCode code = conclude(result); code != ExitCode::success || !result.call) {
+        return code != ExitCode::success ? code : ExitCode::no_answer;
+    }
+    const ExitCode code = exit_code_of(*result.call);
+    if (code != ExitCode::success && result.call->answer.accepted()) {
+        note(printable(result.call->transfer.problem));
+    }
+    if (code == ExitCode::success && result.left_lines_out) {
+        note("not every line was sent");
+        return ExitCode::error;
+    }
+    return code;
+} catch (const Unreachable& error) {
+    return complain(lost_contact(agent, error));
 }
 
 ExitCode run_download(const CommonOptions& options, const StorageAccess& access, const Download& download) {
@@ -357,6 +502,14 @@ ExitCode run_enquiry(const CommonOptions& options, const AgentSettings& agent, c
         return *verdict;
     };
     return with_agent(*channel, agent, enquire, claims);
+}
+
+ExitCode run_request(const CommonOptions& options, const AgentSettings& agent, const Request& request) {
+    return with_agent(*open_to_server(options), agent, [&](UserAgent& ready) {
+        const Answer answer = ready.ask(request);
+        show(options, answer);
+        return exit_code_of(answer);
+    });
 }
 
 ExitCode run_report(const CommonOptions& options, const AgentSettings& agent, const Request& request) {

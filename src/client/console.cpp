@@ -74,6 +74,10 @@ bool has_keyboard() {
     return tcgetpgrp(STDIN_FILENO) == getpgrp();
 }
 
+bool may_read_input() {
+    return tcgetpgrp(STDIN_FILENO) <= 0 || has_keyboard();
+}
+
 void ask_about(const Delivery& offer) {
     // What was typed before the question cannot be its answer.
     if (has_keyboard()) {
@@ -85,8 +89,7 @@ void ask_about(const Delivery& offer) {
 }
 
 Choice read_choice() {
-    // Reading its terminal would stop a job in the background.
-    if (tcgetpgrp(STDIN_FILENO) > 0 && !has_keyboard()) {
+    if (!may_read_input()) {
         return Choice::ask;
     }
     pollfd input{STDIN_FILENO, POLLIN, 0};

@@ -1,9 +1,12 @@
 #include "mcdatad/client/delivery.hpp"
 
+#include <fmt/core.h>
+
 #include <utility>
 
 #include "mcdatad/codec/service_ids.hpp"
 #include "mcdatad/sip/multipart.hpp"
+#include "mcdatad/sip/sdp.hpp"
 #include "mcdatad/sip/uri.hpp"
 
 namespace mcdatad::client {
@@ -46,7 +49,13 @@ void address_reports(Delivery& delivery) {
 }
 
 Fault read_sds_signalling(std::string_view bytes, Delivery& delivery) {
-    return codec::decode_sds_signalling(bytes, delivery.signalling.emplace());
+    const Fault fault = codec::decode_sds_signalling(bytes, delivery.signalling.emplace());
+    // The view would not last, and what the server has said of the sender counts for more.
+    const std::string_view sender = std::exchange(delivery.signalling->sender_id, {});
+    if (delivery.session != 0 && delivery.caller.empty()) {
+        delivery.caller = sender;
+    }
+    return fault;
 }
 
 Fault read_fd_message(std::string_view bytes, Delivery& delivery) {
@@ -133,6 +142,17 @@ Fault read_payloads(const sip::Part& part, Delivery& delivery) {
     return fault;
 }
 
+Fault read_part(const sip::Part& part, Delivery& delivery) {
+    if (part.type.is(media_type::signalling)) {
+        return read_signalling(part, delivery);
+    }
+    if (part.type.is(media_type::payload)) {
+        return read_payloads(part, delivery);
+    }
+    keep_opaque(part, delivery);
+    return {};
+}
+
 }  // namespace
 
 bool Delivery::answers_discovery(const Endpoint& server, const std::string& asked_group) const {
@@ -151,12 +171,19 @@ Fault DeliveryReader::read(const sip::Message& message, Delivery& delivery) {
         if (part.type.is(media_type::info)) {
             fault.note(std::exchange(has_info, true) ? "Repeated MCData body"
                                                      : read_info(part.content, delivery));
-        } else if (part.type.is(media_type::signalling)) {
-            fault.note(read_signalling(part, delivery));
-        } else if (part.type.is(media_type::payload)) {
-            fault.note(read_payloads(part, delivery));
-        } else {
-            keep_opaque(part, delivery);
+        }
+    }
+    const bool in_dialog = message.method != "MESSAGE";
+    for (const sip::Part& part : parts) {
+        if (in_dialog && part.type.is(sip::sdp_type)) {
+            delivery.sdp = part.content;
+        } else if (in_dialog && part.type.is(media_type::signalling) &&
+                   codec::type_of(part.content) == codec::MessageType::communication_release) {
+            fault.note(codec::decode_release(part.content, delivery.release.emplace()));
+        } else if (delivery.alarm.any() && part.type.is(media_type::location)) {
+            delivery.alarm.location = part.content;
+        } else if (!part.type.is(media_type::info)) {
+            fault.note(read_part(part, delivery));
         }
     }
     address_reports(delivery);
@@ -178,6 +205,29 @@ Fault DeliveryReader::read_info(std::string_view document, Delivery& delivery) {
     delivery.caller = info.calling_user_id;
     delivery.group = info.calling_group_id;
     delivery.controller_psi = info.controller_psi;
+    delivery.alarm = Alarm::in(info);
+    return fault;
+}
+
+Fault read_in_dialog(const sip::Message& message, Delivery& delivery) {
+    static DeliveryReader reader;
+    return reader.read(message, delivery);
+}
+
+Fault read_content(std::string_view type, std::string_view body, Delivery& delivery) {
+    const std::string head = fmt::format("Content-Type: {}\r\n\r\n", type);
+    Scratch scratch(head.size() + body.size());
+    sip::Message message;
+    std::string_view lines = head;
+    Fault fault = message.headers.parse(lines, scratch);
+    message.body = body;
+    sip::Parts parts;
+    fault.note(sip::read_parts(message, parts, scratch));
+    for (const sip::Part& part : parts) {
+        fault.note(read_part(part, delivery));
+    }
+    fault.note(delivery.is_about_files() ? "FD message in a short data session" : Fault{});
+    address_reports(delivery);
     return fault;
 }
 

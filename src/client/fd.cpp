@@ -11,27 +11,6 @@
 namespace mcdatad::client {
 namespace {
 
-// RFC 5547 6
-std::string escaped_name(std::string_view name) {
-    std::string out;
-    for (const char c : name) {
-        const auto octet = static_cast<unsigned char>(c);
-        out += octet < ' ' || c == '"' || c == '%' ? fmt::format("%{:02X}", octet) : std::string(1, c);
-    }
-    return out;
-}
-
-std::string unescaped_name(std::string_view text) {
-    std::string out;
-    while (!text.empty()) {
-        const bool is_escape =
-            text.size() >= 3 && text[0] == '%' && hex_value(text[1]) >= 0 && hex_value(text[2]) >= 0;
-        out += is_escape ? static_cast<char>(16 * hex_value(text[1]) + hex_value(text[2])) : text[0];
-        text.remove_prefix(is_escape ? 3 : 1);
-    }
-    return out;
-}
-
 // RFC 5322 3.3
 std::string mail_date(std::uint64_t seconds) {
     const auto time = static_cast<std::time_t>(seconds);
@@ -65,7 +44,17 @@ codec::McdataInfo info_for(const FileRoute& route) {
     return info;
 }
 
-Request request_along(const FileRoute& route, const codec::FdMessage& message) {
+std::string encode_offer(codec::FdMessage message, const FileOffer& offer) {
+    const std::string metadata = metadata_of(offer);
+    message.date = offer.date;
+    message.in_reply_to = offer.in_reply_to;
+    message.is_mandatory = offer.is_mandatory;
+    message.wants_completion_report = offer.wants_completion_report;
+    message.metadata = metadata;
+    return codec::encode_fd_message(message);
+}
+
+Request request_along(const FileRoute& route, std::string signalling) {
     check(route);
     codec::McdataInfo info = info_for(route);
     info.client_id = route.client_id;
@@ -74,7 +63,7 @@ Request request_along(const FileRoute& route, const codec::FdMessage& message) {
     if (!route.to_group) {
         bodies.push_back(recipient_list(route.target));
     }
-    bodies.push_back({codec::media_type::signalling, codec::encode_fd_message(message)});
+    bodies.push_back({codec::media_type::signalling, std::move(signalling)});
     Request request = fd_message_from(route.origin);
     attach(bodies, request);
     return request;
@@ -87,6 +76,26 @@ Request request_with(const Origin& origin, const Body& body) {
 }
 
 }  // namespace
+
+std::string escaped_name(std::string_view name) {
+    std::string out;
+    for (const char c : name) {
+        const auto octet = static_cast<unsigned char>(c);
+        out += octet < ' ' || c == '"' || c == '%' ? fmt::format("%{:02X}", octet) : std::string(1, c);
+    }
+    return out;
+}
+
+std::string unescaped_name(std::string_view text) {
+    std::string out;
+    while (!text.empty()) {
+        const bool is_escape =
+            text.size() >= 3 && text[0] == '%' && hex_value(text[1]) >= 0 && hex_value(text[2]) >= 0;
+        out += is_escape ? static_cast<char>(16 * hex_value(text[1]) + hex_value(text[2])) : text[0];
+        text.remove_prefix(is_escape ? 3 : 1);
+    }
+    return out;
+}
 
 void check(const FileRoute& route) {
     require_uri("the PSI", route.origin.psi);
@@ -141,21 +150,18 @@ std::string upload_info(const FileRoute& route, const std::string& user) {
     return codec::mcdata_info_text(info);
 }
 
+std::string media_plane_signalling(const FileOffer& offer) {
+    return encode_offer({offer.conversation_id, offer.message_id, offer.application_id}, offer);
+}
+
 Request fd_request(const FileRoute& route, const FileOffer& offer) {
-    const std::string metadata = metadata_of(offer);
-    codec::FdMessage message = message_about(offer);
-    message.date = offer.date;
-    message.in_reply_to = offer.in_reply_to;
-    message.is_mandatory = offer.is_mandatory;
-    message.wants_completion_report = offer.wants_completion_report;
-    message.metadata = metadata;
-    return request_along(route, message);
+    return request_along(route, encode_offer(message_about(offer), offer));
 }
 
 Request termination_request(const FileRoute& route, const FileReference& file, codec::Termination type) {
     codec::FdMessage message = message_about(file);
     message.termination = type;
-    return request_along(route, message);
+    return request_along(route, codec::encode_fd_message(message));
 }
 
 Request deferred_list_request(const Origin& origin) {

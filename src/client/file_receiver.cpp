@@ -18,11 +18,23 @@ FileReceiver::FileReceiver(UserAgent& agent, Reporter& reporter, const FilePolic
 void FileReceiver::take(const Delivery& delivery) {
     if (delivery.notice && delivery.notice->fate) {
         withdraw(delivery);
-    } else if (delivery.offer &&
-               (policy_.user.empty() || sip::uri_key(policy_.user) == sip::uri_key(delivery.recipient))) {
+    } else if (delivery.offer && policy_.uses_storage && is_ours(delivery)) {
         File& file = files_.emplace_back(File{delivery, agent_.channel().now() + policy_.tdu2});
         decide(file, delivery.offer->is_mandatory ? Choice::accept : policy_.choice);
     }
+}
+
+void FileReceiver::consider(const Delivery& delivery, FileInvitation invitation) {
+    if (!is_ours(delivery)) {
+        return invitation.answer(Choice::defer);
+    }
+    File& file = files_.emplace_back(
+        File{delivery, agent_.channel().now() + policy_.tdu2, Stage::undecided, {}, std::move(invitation)});
+    decide(file, delivery.offer->is_mandatory ? Choice::accept : policy_.choice);
+}
+
+bool FileReceiver::is_ours(const Delivery& delivery) const {
+    return policy_.user.empty() || sip::uri_key(policy_.user) == sip::uri_key(delivery.recipient);
 }
 
 bool FileReceiver::claims(const Delivery& delivery) {
@@ -101,7 +113,9 @@ void FileReceiver::withdraw(const Delivery& notice) {
 
 // 10.2.1.2.3 steps 3 to 5
 void FileReceiver::await_choice(File& file) {
-    if (agent_.channel().now() >= file.deadline) {
+    if (file.invitation && !file.invitation->is_open()) {
+        drop(file, "is no longer offered");
+    } else if (agent_.channel().now() >= file.deadline) {
         drop(file, "was not answered in time");
     } else if (file.stage == Stage::asked) {
         decide(file, events_.answer());
@@ -112,12 +126,26 @@ void FileReceiver::await_choice(File& file) {
 }
 
 void FileReceiver::decide(File& file, Choice choice) {
-    if (choice == Choice::accept) {
+    if (file.invitation && choice != Choice::ask) {
+        answer_invitation(file, choice);
+    } else if (choice == Choice::accept) {
         file.stage = Stage::unlocated;
     } else if (choice != Choice::ask) {
         file.stage = Stage::over;
         reporter_.report_file(file.delivery,
                               choice == Choice::reject ? FdDisposition::rejected : FdDisposition::deferred,
+                              agent_.channel().now());
+    }
+}
+
+// A deferral is not reported, since the file cannot be fetched from the deferred list: the server offers it
+// again.
+void FileReceiver::answer_invitation(File& file, Choice choice) {
+    file.stage = Stage::over;
+    file.invitation->answer(choice);
+    if (choice != Choice::defer) {
+        reporter_.report_file(file.delivery,
+                              choice == Choice::accept ? FdDisposition::accepted : FdDisposition::rejected,
                               agent_.channel().now());
     }
 }
@@ -168,11 +196,15 @@ void FileReceiver::download(File& file) {
 void FileReceiver::finish(File& file, const TransferResult& result) {
     file.stage = Stage::over;
     file.transfer.reset();
-    events_.finished(file.delivery, result);
+    conclude(file.delivery, result);
+}
+
+void FileReceiver::conclude(const Delivery& delivery, const TransferResult& result) {
+    events_.finished(delivery, result);
     if (!result.succeeded()) {
         ++failures_;
-    } else if (file.delivery.offer->wants_completion_report) {
-        reporter_.report_file(file.delivery, FdDisposition::completed, agent_.channel().now());
+    } else if (delivery.offer->wants_completion_report) {
+        reporter_.report_file(delivery, FdDisposition::completed, agent_.channel().now());
     }
 }
 
@@ -182,6 +214,9 @@ void FileReceiver::refuse(File& file, const std::string& why) {
 
 void FileReceiver::drop(File& file, std::string_view why) {
     file.stage = Stage::over;
+    if (file.invitation && file.invitation->is_open()) {
+        file.invitation->answer(Choice::defer);
+    }
     note_(fmt::format("the file of message {} {}", uuid_text(file.delivery.offer->message_id), why));
 }
 

@@ -11,6 +11,11 @@ constexpr Millis timer_j = 32000;
 
 }  // namespace
 
+bool is_of_sessions(std::string_view method) {
+    constexpr std::array<std::string_view, 6> methods{"INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "INFO"};
+    return std::ranges::count(methods, method) != 0;
+}
+
 Inbox::Inbox(Channel& channel, InboxEvents events, std::uint32_t capacity)
     : channel_(channel), events_(std::move(events)), transactions_(capacity, timer_j) {}
 
@@ -37,6 +42,10 @@ Verdict Inbox::judge(const sip::Message& message, const sip::Request& request, F
     }
     if (!iequals(message.version, "SIP/2.0")) {
         return {505, sip::reason_phrase(505)};
+    }
+    if (is_of_sessions(message.method)) {
+        // With 480 the server keeps what it was about to send.
+        return message.method == "INVITE" && request.to->tag.empty() ? Verdict{480} : Verdict{481};
     }
     if (message.method != "MESSAGE" && message.method != "NOTIFY" && message.method != "OPTIONS") {
         return {405, sip::reason_phrase(405)};
@@ -86,7 +95,7 @@ void Inbox::respond(const sip::Message& message, const sip::Request& request, co
     } else if (verdict.status == 500) {
         scratch_ << "Retry-After: 5\r\n";
     } else if (verdict.status == 405 || message.method == "OPTIONS") {
-        scratch_ << "Allow: MESSAGE, NOTIFY, OPTIONS\r\n";
+        scratch_ << allow_line;
     }
     scratch_ << sip::empty_body;
     try {

@@ -3,8 +3,12 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <system_error>
 
 #include "mcdatad/client/output.hpp"
+#include "mcdatad/client/pass_on.hpp"
+#include "mcdatad/client/session_table.hpp"
+#include "mcdatad/client/talk.hpp"
 
 namespace mcdatad::client {
 namespace {
@@ -31,6 +35,11 @@ public:
         if (settings.files) {
             files_.emplace(agent_, reporter_, *settings.files, events.files, events.note);
         }
+        sessions_.emplace(
+            agent_, settings.sessions,
+            TableEvents{events.session, [this](const Delivery& delivery) { return take(delivery); },
+                        [this](const Delivery& invitation) { return admit(invitation); }, events.rejected},
+            files_ ? &*files_ : nullptr, settings.talks && !settings.call);
     }
 
     ListenResult run() {
@@ -39,6 +48,7 @@ public:
             part();
         } catch (const Unreachable& error) {
             result_.failure = lost_contact(settings_.agent, error);
+            end_sessions([&] { sessions_->drop_all(error.what()); });
         }
         result_.failed_downloads = files_ ? files_->failures() : 0;
         return result_;
@@ -48,11 +58,12 @@ private:
     void serve() try {
         if (agent_.await_registration() && log_on() && join_groups()) {
             events_.ready(agent_);
+            start_talking();
             agent_.run_until([this] { return has_enough(); });
             closed_ = true;
             agent_.run_until([this] {
                 return agent_.in_flight() == 0 && reporter_.next_due() == never &&
-                       (!files_ || files_->is_idle());
+                       (!files_ || files_->is_idle()) && !sessions_->is_busy();
             });
             if (files_) {
                 files_->abandon();
@@ -65,10 +76,23 @@ private:
         throw;
     }
 
+    void start_talking() {
+        if (settings_.call) {
+            sessions_->call(*settings_.call);
+        }
+        if (settings_.talks) {
+            talk_.emplace(agent_,
+                          TalkEvents{[this](std::uint32_t number) { return sessions_->find(number); },
+                                     [this] { return sessions_->first_conversation(); }, events_.note},
+                          settings_.linger);
+        }
+    }
+
     bool has_enough() const {
-        return events_.has_enough() || ((settings_.messages || settings_.reports) &&
-                                        result_.messages >= settings_.messages.value_or(0) &&
-                                        result_.reports >= settings_.reports.value_or(0));
+        return events_.has_enough() || sessions_->call_result() ||
+               ((settings_.messages || settings_.reports) &&
+                result_.messages >= settings_.messages.value_or(0) &&
+                result_.reports >= settings_.reports.value_or(0));
     }
 
     bool log_on() {
@@ -106,7 +130,8 @@ private:
         if (events_.claims(delivery) || (files_ && !parting_ && files_->claims(delivery))) {
             return {200};
         }
-        if (closed_) {
+        // Nobody would keep what has come in a two-way session.
+        if (closed_ && delivery.session == 0) {
             return {480};
         }
         if (!reporter_.has_room()) {
@@ -125,7 +150,24 @@ private:
         return {200};
     }
 
+    // A file is shown and counted when it is offered, and a message only once it has come.
+    bool admit(const Delivery& invitation) {
+        if (closed_ || !reporter_.has_room() || (invitation.offer && files_ && !files_->has_room())) {
+            return false;
+        }
+        if (invitation.offer) {
+            show_once(invitation);
+        }
+        return true;
+    }
+
     void take_message(const Delivery& delivery) {
+        if (show_once(delivery) && files_) {
+            files_->take(delivery);
+        }
+    }
+
+    bool show_once(const Delivery& delivery) {
         const Reporter::Verdict verdict = reporter_.take(delivery, channel_.now());
         if (verdict == Reporter::Verdict::fresh) {
             // A message that could not be shown must not be reported as delivered.
@@ -133,9 +175,6 @@ private:
             events_.message(delivery);
             may_report_ = true;
             ++result_.messages;
-            if (files_) {
-                files_->take(delivery);
-            }
         } else {
             events_.note(fmt::format(
                 "message {} for {} {}",
@@ -143,20 +182,14 @@ private:
                 printable(delivery.request_uri),
                 verdict == Reporter::Verdict::repeated ? "came again" : "is left undelivered"));
         }
+        return verdict == Reporter::Verdict::fresh;
     }
 
     // As the server's next hop we get the NOTIFY of a fetch that another program on this address has made.
     Verdict pass_on(const sip::Message& message, const Arrival& arrival) {
-        const auto contact = sip::parse_uri(message.request_uri);
         const std::string_view state = message.headers.first(sip::Field::subscription_state);
-        if (channel_.transport() != Transport::udp || settings_.agent.registration ||
-            arrival.source.address != settings_.agent.server.address || !contact || !contact->at.port ||
-            !iequals(trim(state.substr(0, state.find(';'))), "terminated")) {
-            return {481};
-        }
-        const auto target = Endpoint::parse(fmt::format("{}:{}", contact->at.host, *contact->at.port));
-        const Endpoint ours = channel_.local_for(arrival.source);
-        if (!target || target->address != ours.address || target->port == ours.port || target->port == 0) {
+        const auto target = neighbour_for(agent_, message, arrival.source);
+        if (!target || !iequals(trim(state.substr(0, state.find(';'))), "terminated")) {
             return {481};
         }
         channel_.send(*target, arrival.message);
@@ -187,6 +220,10 @@ private:
         }
         due.report.date = channel_.date();
         try {
+            if (Session* session = sessions_ ? sessions_->find(due.session) : nullptr;
+                session != nullptr && session->has_room()) {
+                return session->report(due.report);
+            }
             agent_.start(report_request(origin, due.report, due.controller_psi),
                          [complain](const Answer& answer) {
                              if (!answer.accepted()) {
@@ -206,8 +243,20 @@ private:
         agent_.wind_down();
         const Millis last_report = channel_.now() + parting_wait;
         agent_.stop_at(last_report);
-        agent_.run_until(
-            [&] { return agent_.in_flight() == 0 && (!may_report_ || reporter_.next_due() >= last_report); });
+        const auto has_reported = [&] {
+            return agent_.in_flight() == 0 && (!may_report_ || reporter_.next_due() >= last_report);
+        };
+        end_sessions([&] {
+            sessions_->hang_up_transfers();
+            agent_.run_until([&] { return has_reported() && !sessions_->is_busy(); });
+            sessions_->hang_up_all();
+            if (!sessions_->is_empty()) {
+                agent_.stop_at(channel_.now() + parting_wait);
+                agent_.run_until([this] { return sessions_->is_empty(); });
+            }
+            sessions_->drop_all("gave up waiting");
+        });
+        agent_.run_until(has_reported);
         may_report_ = false;
 
         agent_.stop_at(channel_.now() + parting_wait);
@@ -222,6 +271,22 @@ private:
         }
     }
 
+    // Output that cannot be written must not keep us from logging off.
+    void end_sessions(const std::function<void()>& steps) {
+        result_.left_lines_out = result_.left_lines_out || (talk_ && talk_->has_failed());
+        talk_.reset();
+        if (!sessions_) {
+            return;
+        }
+        try {
+            steps();
+        } catch (const std::system_error& error) {
+            events_.note(error.what());
+        }
+        result_.call = sessions_->call_result();
+        sessions_.reset();
+    }
+
     void leave(std::string_view action, const Request& request) {
         if (const Answer answer = agent_.ask(request); !answer.accepted()) {
             result_.parting_failures.push_back({action, answer});
@@ -234,6 +299,9 @@ private:
     UserAgent agent_;
     Reporter reporter_;
     std::optional<FileReceiver> files_;
+    PassOn pass_on_{agent_};
+    std::optional<SessionTable> sessions_;  // until we part
+    std::optional<Talk> talk_;
     ListenResult result_;
     Millis renew_at_ = never;
     bool logged_on_ = false;

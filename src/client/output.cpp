@@ -140,9 +140,46 @@ std::string offer_rows(const FileOffer& offer) {
            row("in reply to", offer.in_reply_to ? uuid_text(*offer.in_reply_to) : "");
 }
 
+std::string_view either(std::optional<bool> value, std::string_view if_true, std::string_view if_false) {
+    return !value ? "" : *value ? if_true : if_false;
+}
+
+std::string alarm_rows(const Alarm& alarm) {
+    if (!alarm.any()) {
+        return "";
+    }
+    return row("emergency", either(alarm.emergency, "on", "off")) +
+           row("peril", either(alarm.imminent_peril, "on", "off")) +
+           row("alert", either(alarm.alert, "on", "off")) + row("receipt", alarm.is_receipt ? "yes" : "") +
+           row("originator", alarm.originated_by) + row("organisation", alarm.organisation) +
+           row("location", alarm.location);
+}
+
+void add_alarm(Json& json, const Alarm& alarm) {
+    if (alarm.any()) {
+        json["emergency"] = number_or_null(alarm.emergency);
+        json["imminent_peril"] = number_or_null(alarm.imminent_peril);
+        json["alert"] = number_or_null(alarm.alert);
+        json["receipt"] = alarm.is_receipt;
+        json["originated_by"] = text_or_null(alarm.originated_by);
+        json["organisation"] = text_or_null(alarm.organisation);
+        json["location"] = text_or_null(alarm.location);
+    }
+}
+
+std::string session_row(const Delivery& delivery) {
+    return row("session", delivery.session != 0 ? std::to_string(delivery.session) : "");
+}
+
+void add_session(Json& json, const Delivery& delivery) {
+    if (delivery.session != 0) {
+        json["session"] = delivery.session;
+    }
+}
+
 std::string party_rows(const Delivery& delivery) {
     return row("recipient", delivery.recipient) + row("caller", delivery.caller) +
-           row("group", delivery.group);
+           row("group", delivery.group) + session_row(delivery) + alarm_rows(delivery.alarm);
 }
 
 std::string file_text(const Delivery& delivery) {
@@ -153,9 +190,8 @@ std::string file_text(const Delivery& delivery) {
         return head("FILE") + offer_rows(*delivery.offer);
     }
     if (const auto& notice = delivery.notice) {
-        const std::string_view verdict = notice->granted == true ? "granted" : "refused";
         return head("NOTICE") + row("notice", name_of(*notice)) +
-               row("result", notice->granted ? verdict : "") + row("reason", notice->reason) +
+               row("result", either(notice->granted, "granted", "refused")) + row("reason", notice->reason) +
                reference_rows(*notice) + row("controller", delivery.controller_psi);
     }
     if (!delivery.deferred) {
@@ -272,6 +308,55 @@ std::string as_json(const Answer& answer, const codec::SdsSignalling& sent) {
     return line_of(json);
 }
 
+std::string as_text(const SessionResult& result, const FileReference& sent) {
+    if (!result.answer.accepted()) {
+        return as_text(result.answer);
+    }
+    return as_text(result.answer) + reference_rows(sent) + row("plane", "media") +
+           (result.transfer.succeeded() ? "" : "NOT SENT\n" + row("problem", result.transfer.problem));
+}
+
+std::string as_json(const SessionResult& result, const FileReference& sent) {
+    Json json = object_for(result.answer);
+    add_reference(json, sent);
+    json["plane"] = "media";
+    json["problem"] = text_or_null(result.answer.accepted() ? result.transfer.problem : "");
+    return line_of(json);
+}
+
+std::string as_text(const SessionEvent& event) {
+    const std::string head = fmt::format("SESSION {} {}\n", event.session, event.name);
+    const bool starts = event.name == "started";
+    return head + row("type", starts ? event.request_type : "") + row("user", starts ? event.user : "") +
+           row("peer", starts || event.alarm.any() ? event.peer : "") +
+           row("group", starts ? event.group : "") + row("request", event.request) +
+           row("answer", event.answer ? as_line(*event.answer) : "") + alarm_rows(event.alarm) +
+           row("result", either(event.granted, "granted", "refused")) +
+           row("cause", event.cause ? std::to_string(*event.cause) : "") + row("reason", event.reason) +
+           (event.data ? payload_row(*event.data) : "");
+}
+
+std::string as_json(const SessionEvent& event) {
+    Json json;
+    json["event"] = event.name;
+    json["session"] = event.session;
+    json["request_type"] = event.request_type;
+    json["user"] = text_or_null(event.user);
+    json["peer"] = text_or_null(event.peer);
+    json["group"] = text_or_null(event.group);
+    json["request"] = text_or_null(event.request);
+    json["answer"] = event.answer ? object_for(*event.answer) : Json();
+    json["granted"] = number_or_null(event.granted);
+    json["cause"] = number_or_null(event.cause);
+    json["reason"] = text_or_null(event.reason);
+    if (event.data) {
+        const bool text = event.data->is_text();
+        json[text ? "text" : "hex"] = text ? event.data->data : hex(event.data->data);
+    }
+    add_alarm(json, event.alarm);
+    return line_of(json);
+}
+
 std::string as_text(const Answer& answer, const std::string& client_id) {
     if (!answer.accepted()) {
         return as_text(answer);
@@ -324,7 +409,7 @@ std::string as_json(const AffiliationResult& result) {
 std::string as_text(const Delivery& carrier, const Report& report) {
     return fmt::format("REPORT to {}\n", printable(carrier.request_uri)) + row("report", name_of(report)) +
            row("reporter", report.reporter) + row("sender", report.sender) + row("group", report.group) +
-           date_row(report.date) + id_rows(report) +
+           session_row(carrier) + date_row(report.date) + id_rows(report) +
            row("application", report.application_id ? std::to_string(*report.application_id) : "");
 }
 
@@ -339,14 +424,16 @@ std::string as_json(const Delivery& carrier, const Report& report) {
     json["conversation_id"] = uuid_text(report.conversation_id);
     json["message_id"] = uuid_text(report.message_id);
     json["application_id"] = number_or_null(report.application_id);
+    add_session(json, carrier);
     return line_of(json);
 }
 
 std::string as_text(const Delivery& delivery) {
-    std::string out =
-        delivery.is_about_files()
-            ? file_text(delivery)
-            : fmt::format("MESSAGE to {}\n", printable(delivery.request_uri)) + party_rows(delivery);
+    std::string out = delivery.is_about_files()
+                          ? file_text(delivery)
+                          : fmt::format("{} to {}\n", delivery.is_alert() ? "ALERT" : "MESSAGE",
+                                        printable(delivery.request_uri)) +
+                                party_rows(delivery);
     if (delivery.signalling) {
         out += signalling_rows(*delivery.signalling);
     }
@@ -366,6 +453,11 @@ std::string as_json(const Delivery& delivery) {
     json["recipient"] = text_or_null(delivery.recipient);
     json["caller"] = text_or_null(delivery.caller);
     json["group"] = text_or_null(delivery.group);
+    add_session(json, delivery);
+    add_alarm(json, delivery.alarm);
+    if (delivery.is_alert()) {
+        return line_of(json);
+    }
     if (delivery.is_about_files()) {
         add_file_keys(json, delivery);
         return line_of(json);

@@ -80,7 +80,8 @@ Report& Reporter::add_report(const Delivery& delivery, const Message& message, M
     report.reporter = bounded(delivery.recipient);
     report.sender = bounded(delivery.caller);
     report.group = bounded(delivery.group);
-    Due due{std::move(report), bounded(delivery.request_uri), bounded(delivery.controller_psi)};
+    Due due{std::move(report), bounded(delivery.request_uri), bounded(delivery.controller_psi),
+            delivery.session};
     return waiting_.emplace(at, std::move(due))->second.report;
 }
 

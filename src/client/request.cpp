@@ -21,11 +21,9 @@ Request service_request(std::string_view method, const Origin& origin, std::stri
     return request;
 }
 
-void attach(const std::vector<Body>& bodies, Request& request) {
+Content pack(const std::vector<Body>& bodies) {
     if (bodies.size() == 1) {
-        request.headers += fmt::format("Content-Type: {}\r\n", bodies.front().type);
-        request.body = bodies.front().content;
-        return;
+        return {std::string(bodies.front().type), bodies.front().content};
     }
     constexpr std::size_t framing_bytes = 256;  // a delimiter and one part's headers
     std::vector<std::string_view> contents;
@@ -44,8 +42,13 @@ void attach(const std::vector<Body>& bodies, Request& request) {
         out << body.content;
     }
     multipart.close(out);
-    request.headers += fmt::format("Content-Type: multipart/mixed;boundary={}\r\n", multipart.boundary());
-    request.body = out.view();
+    return {fmt::format("multipart/mixed;boundary={}", multipart.boundary()), std::string(out.view())};
+}
+
+void attach(const std::vector<Body>& bodies, Request& request) {
+    Content content = pack(bodies);
+    request.headers += fmt::format("Content-Type: {}\r\n", content.type);
+    request.body = std::move(content.bytes);
 }
 
 Body recipient_list(std::string_view target) {

@@ -84,6 +84,11 @@ std::string encode_sds_signalling(const codec::SdsSignalling& signalling) {
     if (signalling.disposition_request != 0) {
         append(out, codec::iei::sds_disposition_request | signalling.disposition_request);
     }
+    if (!signalling.sender_id.empty()) {
+        append(out, codec::iei::sender_id);
+        append(out, signalling.sender_id.size(), 2);
+        out += signalling.sender_id;
+    }
     return out;
 }
 
@@ -120,6 +125,11 @@ std::string encode_sds_notification(const Report& report) {
     append(out, codec::iei::sender_id);
     append(out, report.reporter.size(), 2);
     return out + report.reporter;
+}
+
+Content sds_content(const Sds& sds) {
+    return pack({{media_type::signalling, encode_sds_signalling(sds.signalling)},
+                 {media_type::payload, encode_data_payload(sds.payloads)}});
 }
 
 Request sds_request(const Sds& sds) {

@@ -131,13 +131,22 @@ public:
     // The last connection is the one whose request is being answered (RFC 3261 18.2.2).
     void reply(const Endpoint&, std::string_view message) override { write(connections_.back(), message); }
 
+    void reply_later(const Endpoint& to, std::string_view message) override {
+        const auto open = std::ranges::find_if(
+            connections_, [&to](const Connection& connection) { return connection.socket->remote() == to; });
+        if (open == connections_.end()) {
+            throw Unreachable("the connection was closed");
+        }
+        write(*open, message);
+    }
+
     std::optional<Arrival> receive(Millis deadline) override {
         if (listener_) {
             accept();
         } else {
             keep_alive(connections_.back());
         }
-        std::vector<pollfd> awaited;
+        Waits awaited;
         for (auto each = connections_.begin(); each != connections_.end(); ++each) {
             if (const auto message = each->next_message(scratch_, refusal_)) {
                 connections_.splice(connections_.end(), connections_, each);
@@ -153,7 +162,7 @@ public:
             awaited.push_back({listener_->descriptor(), POLLIN, 0});
         }
         connections_.remove_if([](const Connection& connection) { return !connection.end.empty(); });
-        poll(awaited.data(), awaited.size(), wait_until(deadline));
+        wait(std::move(awaited), deadline);
         return std::nullopt;
     }
 

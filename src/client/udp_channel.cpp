@@ -44,8 +44,7 @@ public:
     }
 
     std::optional<Arrival> receive(Millis deadline) override {
-        pollfd readable{socket_.descriptor(), POLLIN, 0};
-        if (poll(&readable, 1, wait_until(deadline)) <= 0) {
+        if (!wait({{socket_.descriptor(), POLLIN, 0}}, deadline)) {
             return std::nullopt;
         }
         SocketAddress source;

@@ -7,6 +7,10 @@
 
 namespace mcdatad::client {
 
+AgentTask::AgentTask(UserAgent& agent) : tasks_(agent.tasks_) {
+    tasks_.push_front(this);
+}
+
 UserAgent::UserAgent(Channel& channel, const AgentSettings& settings, AgentEvents events)
     : channel_(channel),
       settings_(settings),
@@ -99,6 +103,7 @@ std::optional<Failure> UserAgent::deregister() {
     if (!registration_ || registration_failure()) {
         return std::nullopt;
     }
+    channel_.wake_for({});  // no task runs during this wait
     const Answer answer = registration_->remove();
     return answer.accepted() ? std::nullopt : std::optional(Failure{"deregister", answer});
 }
@@ -114,7 +119,15 @@ Millis UserAgent::run_timers() {
             finish(request, Answer::none(error.what()));
         }
     }
+    for (AgentTask* task : tasks_) {
+        task->run();
+    }
     Millis wake = events_.run_timers();
+    Waits waits;
+    for (const AgentTask* task : tasks_) {
+        wake = std::min(wake, task->await(waits));
+    }
+    channel_.wake_for(std::move(waits));
     for (const InFlight& request : in_flight_) {
         wake = std::min(wake, request.transaction.next_timer());
     }
@@ -138,6 +151,9 @@ void UserAgent::dispatch(const Arrival& arrival) {
     scratch_.clear();
     sip::Message message;
     const Fault fault = sip::parse_message(arrival.message, message, scratch_);
+    if (!fault && offer_to_tasks(message, arrival)) {
+        return;
+    }
     if (!message.is_response) {
         inbox_.serve(message, fault, arrival);
     } else if (fault) {
@@ -149,6 +165,17 @@ void UserAgent::dispatch(const Arrival& arrival) {
     } else if (registration_) {
         registration_->on_response(message);
     }
+}
+
+bool UserAgent::offer_to_tasks(const sip::Message& message, const Arrival& arrival) {
+    sip::Request request;
+    if (!message.is_response && (!is_of_sessions(message.method) || sip::read_request(message, request) ||
+                                 !iequals(message.version, "SIP/2.0"))) {
+        return false;
+    }
+    return std::ranges::any_of(tasks_, [&](AgentTask* task) {
+        return task->take({message, request, arrival});
+    });
 }
 
 Verdict UserAgent::take_notify(const sip::Message& message, const Arrival& arrival) {

@@ -30,11 +30,12 @@ def no_defaults_from_the_environment(monkeypatch):
 class Run:
     """One mcdata-client process."""
 
-    def __init__(self, lab, *arguments):
+    def __init__(self, lab, *arguments, **options):
         stem = lab.folder / sip.unique()
         self._out, self._err = stem.with_suffix(".out"), stem.with_suffix(".err")
         with open(self._out, "wb") as stdout, open(self._err, "wb") as stderr:
-            self.process = lab.spawn([program("mcdata-client"), *arguments], stdout=stdout, stderr=stderr)
+            self.process = lab.spawn([program("mcdata-client"), *arguments], stdout=stdout, stderr=stderr,
+                                     **options)
 
     @property
     def code(self):

@@ -1,9 +1,12 @@
 #pragma once
 
+#include <poll.h>
+
 #include <memory>
 #include <optional>
 #include <stdexcept>
 #include <string_view>
+#include <vector>
 
 #include "mcdatad/base/address.hpp"
 #include "mcdatad/base/clock.hpp"
@@ -19,12 +22,14 @@ public:
 
 inline constexpr Millis never = UINT64_MAX;
 
+using Waits = std::vector<pollfd>;
+
 struct Arrival {
     Endpoint source;
     std::string_view message;  // lasts until the next `receive`
 };
 
-// Carries whole SIP messages and tells the time. The rest of the client knows no socket and no clock.
+// Carries whole SIP messages and tells the time. The rest of SIP here knows no socket and no clock.
 class Channel {
 public:
     virtual ~Channel() = default;
@@ -42,11 +47,18 @@ public:
     virtual void send(const Endpoint& to, std::string_view message) = 0;
     // For a response to the request that was received last.
     virtual void reply(const Endpoint& to, std::string_view message) { send(to, message); }
+    // For a response to an earlier one. On a stream, `to` is the far end of that request's connection.
+    virtual void reply_later(const Endpoint& to, std::string_view message) { send(to, message); }
     virtual std::optional<Arrival> receive(Millis deadline) = 0;
+    // From now on, `receive` also returns when one of these is ready.
+    void wake_for(Waits others) { others_ = std::move(others); }
 
 protected:
-    // The timeout for one poll(2).
-    int wait_until(Millis deadline) const;
+    // One poll(2). False if nothing is ready.
+    bool wait(Waits own, Millis deadline) const;
+
+private:
+    Waits others_;
 };
 
 struct TlsOptions {

@@ -27,7 +27,21 @@ struct CommonOptions {
     std::optional<Endpoint> server;
     std::optional<Endpoint> bind;
     bool json = false;
+    SessionSettings sessions;
 };
+
+enum class Plane : std::uint8_t { either, signalling, media };
+
+// How a message or a file travels.
+struct Carriage {
+    Plane plane = Plane::either;
+    std::optional<std::uint32_t> signalling_limit;  // of a message's payloads, in bytes
+    Alarm alarm;                                    // which only a session can declare
+    bool talks = false;                             // standard input has commands for that session
+};
+
+// 9.2.1.1, before the server has had its say. `request_bytes` is the size of the whole MESSAGE.
+bool needs_media_plane(const Carriage& carriage, const Sds& sds, std::size_t request_bytes);
 
 // What `send` waits for after its answer.
 struct ReportWait {
@@ -47,17 +61,25 @@ struct FileToSend {
 };
 
 // Dates the message and gives it its Message ID.
-ExitCode run_send(const CommonOptions& options, const AgentSettings& agent, Sds sds,
+ExitCode run_send(const CommonOptions& options, const AgentSettings& agent, Sds sds, const Carriage& carriage,
                   const std::optional<ReportWait>& wait);
 // `access` is for `settings.files`.
 ExitCode run_listen(const CommonOptions& options, const ListenSettings& settings,
                     const StorageAccess& access);
 ExitCode run_send_file(const CommonOptions& options, const AgentSettings& agent, FileToSend file,
                        const std::optional<ReportWait>& wait);
+// On the media plane, so with no storage.
+ExitCode run_stream_file(const CommonOptions& options, const AgentSettings& agent, FileToSend file,
+                         const Carriage& carriage, const std::optional<ReportWait>& wait);
+// An SDS session or a tunnel, which lasts for `linger` after standard input has ended.
+ExitCode run_session(const CommonOptions& options, const AgentSettings& agent, const Invitation& invitation,
+                     Millis linger);
 ExitCode run_download(const CommonOptions& options, const StorageAccess& access, const Download& download);
 // For a request that the server answers with a MESSAGE, which is printed too if it can reach us.
 ExitCode run_enquiry(const CommonOptions& options, const AgentSettings& agent, const Request& request,
                      const std::function<bool(const Delivery&)>& is_reply);
+// For one that has no such reply.
+ExitCode run_request(const CommonOptions& options, const AgentSettings& agent, const Request& request);
 // Silent unless it fails.
 ExitCode run_report(const CommonOptions& options, const AgentSettings& agent, const Request& request);
 // A log-on or a log-off.

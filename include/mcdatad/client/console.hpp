@@ -21,6 +21,8 @@ void erase_progress();
 
 // True if standard input is a terminal, and we are in its foreground.
 bool has_keyboard();
+// False for a job in the background, which reading its terminal would stop.
+bool may_read_input();
 void ask_about(const Delivery& offer);
 // Takes one line of standard input if it has come. Gives `ask` for anything but an answer.
 Choice read_choice();

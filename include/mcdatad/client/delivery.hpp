@@ -4,9 +4,11 @@
 #include <string>
 #include <vector>
 
+#include "mcdatad/client/emergency.hpp"
 #include "mcdatad/client/fd.hpp"
 #include "mcdatad/client/sds.hpp"
 #include "mcdatad/codec/mcdata_info.hpp"
+#include "mcdatad/codec/release_messages.hpp"
 
 namespace mcdatad::client {
 
@@ -30,7 +32,7 @@ struct DeferredOffer {
     std::string group;
 };
 
-// What a received MESSAGE says. An empty string stands for an absent value.
+// What a received message says. An empty string stands for an absent value.
 struct Delivery {
     Endpoint source;
     std::string request_uri;
@@ -48,10 +50,17 @@ struct Delivery {
     std::optional<FileNotice> notice;
     std::optional<std::vector<DeferredOffer>> deferred;
     std::string storage;  // the URL in the answer to a discovery
+    Alarm alarm;
+    std::uint32_t session = 0;  // the number of the two-way session that it came in
+    // These two are never in a MESSAGE.
+    std::string sdp;
+    std::optional<codec::CommunicationRelease> release;
 
     bool is_about_files() const { return offer || notice || deferred || !storage.empty(); }
     // The access token will go to this URL, so nobody but the server may name it.
     bool answers_discovery(const Endpoint& server, const std::string& asked_group) const;
+
+    bool is_alert() const { return alarm.any() && !signalling && !is_about_files() && payloads.empty(); }
 
     bool is_only_reports() const {
         return !reports.empty() && !signalling && !is_about_files() && payloads.empty() &&
@@ -69,5 +78,10 @@ private:
     Scratch scratch_{UINT16_MAX};
     codec::McdataInfoReader info_reader_;
 };
+
+// For an INVITE, and what follows it in its dialog. All sessions share one reader.
+Fault read_in_dialog(const sip::Message& message, Delivery& delivery);
+// Adds an MSRP message to what its session has put in `delivery`.
+Fault read_content(std::string_view type, std::string_view body, Delivery& delivery);
 
 }  // namespace mcdatad::client

@@ -33,7 +33,7 @@ struct FileOffer : FileReference {
     std::optional<std::uint64_t> available_until;  // seconds since 1970
 };
 
-// Who sends a file to whom.
+// Who sends a file, an invitation or an alert to whom.
 struct FileRoute {
     Origin origin;
     std::string target;  // an MCData ID or group ID
@@ -46,6 +46,10 @@ struct FileRoute {
 
 void check(const FileRoute& route);
 
+// RFC 5547 6
+std::string escaped_name(std::string_view name);
+std::string unescaped_name(std::string_view text);
+
 FileReference reference_in(const codec::FdMessage& message);
 FileOffer offer_in(const codec::FdMessage& message);
 
@@ -55,6 +59,8 @@ Request fd_message_from(const Origin& origin);
 Request discovery_request(const Origin& origin, const std::string& group);
 // The mcdata-info part of an upload (10.2.2.1) by the MCData ID `user`.
 std::string upload_info(const FileRoute& route, const std::string& user);
+// The FD SIGNALLING PAYLOAD for the INVITE of a file on the media plane, which has no URL.
+std::string media_plane_signalling(const FileOffer& offer);
 Request fd_request(const FileRoute& route, const FileOffer& offer);
 // 13.2.2.3.2.1.1
 Request termination_request(const FileRoute& route, const FileReference& file, codec::Termination type);

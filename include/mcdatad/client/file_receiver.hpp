@@ -17,6 +17,7 @@ struct FilePolicy {
     std::optional<Origin> discoverer;   // with no identity, that of each message's Request-URI
     Choice choice = Choice::ask;        // where the download is not mandatory
     Millis tdu2 = 60000;
+    bool uses_storage = true;  // or else only files on the media plane are taken
 };
 
 struct FileEvents {
@@ -27,6 +28,12 @@ struct FileEvents {
     // Of all the downloads that run.
     std::function<void(const Progress&)> progress;
     std::function<void(const Delivery&, const TransferResult&)> finished;
+};
+
+// The invitation that a file on the media plane has come with.
+struct FileInvitation {
+    std::function<bool()> is_open;
+    std::function<void(Choice)> answer;  // only while it is open
 };
 
 // Takes each FD request from its arrival to the end of its download (10.2.1.2).
@@ -45,6 +52,11 @@ public:
 
     // A new message of any kind. If it offers a file, the caller has checked `has_room`.
     void take(const Delivery& delivery);
+    // A file on the media plane, whose session does the receiving. The caller has checked `has_room`.
+    void consider(const Delivery& delivery, FileInvitation invitation);
+    // The end of any transfer.
+    void conclude(const Delivery& delivery, const TransferResult& result);
+    const std::filesystem::path& folder() const { return policy_.folder; }
     // True if it answers our discovery.
     bool claims(const Delivery& delivery);
     // Gives the time when there is more to do.
@@ -59,13 +71,16 @@ private:
         Millis deadline;  // of TDU2, and later of the discovery
         Stage stage = Stage::undecided;
         std::unique_ptr<Transfer> transfer = {};
+        std::optional<FileInvitation> invitation = {};
     };
 
     std::size_t count(Stage stage) const;
+    bool is_ours(const Delivery& delivery) const;
     bool is_trusted(const std::string& url) const;
     void withdraw(const Delivery& notice);
     void await_choice(File& file);
     void decide(File& file, Choice choice);
+    void answer_invitation(File& file, Choice choice);
     void locate(File& file);
     void discover(File& file);
     void download(File& file);

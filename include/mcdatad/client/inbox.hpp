@@ -8,6 +8,11 @@
 
 namespace mcdatad::client {
 
+inline constexpr std::string_view allow_line =
+    "Allow: INVITE, ACK, CANCEL, BYE, UPDATE, INFO, MESSAGE, NOTIFY, OPTIONS\r\n";
+
+bool is_of_sessions(std::string_view method);
+
 // How a request is answered.
 struct Verdict {
     std::uint16_t status;
@@ -23,7 +28,7 @@ struct InboxEvents {
         [](const sip::Message&, const Arrival&) { return Verdict{481}; };
 };
 
-// The user agent server: answers requests for any user.
+// The user agent server: answers requests for any user, but for those that a session has taken.
 class Inbox {
 public:
     // Messages remembered within timer J; more are refused with 500.

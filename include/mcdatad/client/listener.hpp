@@ -5,6 +5,7 @@
 
 #include "mcdatad/client/affiliation.hpp"
 #include "mcdatad/client/file_receiver.hpp"
+#include "mcdatad/client/session.hpp"
 
 namespace mcdatad::client {
 
@@ -30,6 +31,11 @@ struct ListenSettings {
     std::optional<Affiliation> affiliation;
     std::optional<Reporting> reporting;
     std::optional<FilePolicy> files;  // without it, an FD request is only shown
+    SessionSettings sessions;
+    bool talks = false;  // standard input is for the sessions
+    // A two-way session to start, with whose end the listening ends. It lasts `linger` beyond the input.
+    std::optional<Invitation> call;
+    Millis linger = never;
 };
 
 struct ListenEvents {
@@ -46,6 +52,7 @@ struct ListenEvents {
     // True for a message that the owner has waited for. It gets 200, and nothing more is done with it.
     std::function<bool(const Delivery&)> claims = [](const Delivery&) { return false; };
     FileEvents files;
+    std::function<void(const SessionEvent&)> session = [](const SessionEvent&) {};
 };
 
 struct ListenResult {
@@ -55,6 +62,8 @@ struct ListenResult {
     std::optional<Failure> failure;               // what ended it
     std::optional<AffiliationResult> affiliated;  // if that was tried; it ends unless every group was granted
     std::vector<Failure> parting_failures;
+    std::optional<SessionResult> call;
+    bool left_lines_out = false;
 };
 
 ListenResult listen(Channel& channel, const ListenSettings& settings, const ListenEvents& events);

@@ -5,6 +5,7 @@
 #include "mcdatad/client/affiliation.hpp"
 #include "mcdatad/client/answer.hpp"
 #include "mcdatad/client/delivery.hpp"
+#include "mcdatad/client/session.hpp"
 #include "mcdatad/client/storage.hpp"
 
 // What the program prints. Every result ends in a newline and is safe on a terminal; JSON is one line of
@@ -18,6 +19,13 @@ std::string as_json(const Answer& answer, const codec::SdsSignalling& sent);
 
 std::string as_text(const Answer& answer, const FileOffer& sent);
 std::string as_json(const Answer& answer, const FileOffer& sent);
+
+// How a message or a file went on the media plane.
+std::string as_text(const SessionResult& result, const FileReference& sent);
+std::string as_json(const SessionResult& result, const FileReference& sent);
+
+std::string as_text(const SessionEvent& event);
+std::string as_json(const SessionEvent& event);
 
 // The answer to a log-on or log-off. `client_id` is empty if it was for all clients.
 std::string as_text(const Answer& answer, const std::string& client_id);

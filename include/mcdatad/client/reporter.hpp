@@ -27,6 +27,7 @@ public:
         Report report;         // without its date
         std::string identity;  // where the message was delivered
         std::string controller_psi;
+        std::uint32_t session = 0;  // that it came in, if that is two-way
     };
 
     // With no policy it only tells repeats.

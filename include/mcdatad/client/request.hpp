@@ -37,7 +37,13 @@ struct Body {
     std::string_view disposition{};
 };
 
+struct Content {
+    std::string type;
+    std::string bytes;
+};
+
 // One body goes as it is, and several in a multipart (6.4).
+Content pack(const std::vector<Body>& bodies);
 void attach(const std::vector<Body>& bodies, Request& request);
 
 // RFC 5366, with one entry.

@@ -64,6 +64,8 @@ std::string encode_data_payload(const std::vector<Payload>& payloads);
 // 15.1.5, with the Sender MCData user ID, which tells the reports in an aggregate apart.
 std::string encode_sds_notification(const Report& report);
 
+// The body of an MSRP message. Throws std::invalid_argument.
+Content sds_content(const Sds& sds);
 // The MESSAGE of 6.2.2.1 and 6.2.4.1. Throws std::invalid_argument for a value that does not belong in it.
 Request sds_request(const Sds& sds);
 // That of 12.2.1.1, on an SDS or a file, likewise. `controller_psi` is as the message gave it, and may be

@@ -8,6 +8,10 @@
 #include "mcdatad/client/request.hpp"
 #include "mcdatad/sip/message.hpp"
 
+namespace mcdatad::sip {
+struct Outgoing;
+}
+
 namespace mcdatad::client {
 
 struct Timers {
@@ -16,11 +20,25 @@ struct Timers {
     Millis f = 32000;
 };
 
-// A non-INVITE client transaction (RFC 3261 17.1.2). Its owner does the receiving.
+std::string new_branch();
+// With our Via.
+std::string request_text(const Channel& channel, const Endpoint& server, const sip::Outgoing& request,
+                         std::string_view branch);
+std::size_t wire_size(const Channel& channel, const Endpoint& server, const Request& request);
+
+// A client transaction (RFC 3261 17.1). Its owner does the receiving, and for an INVITE sends the ACK and
+// limits the wait that follows a provisional response.
 class ClientTransaction {
 public:
     // Sends the request. Throws std::invalid_argument if it is larger than limits::message_bytes.
     ClientTransaction(Channel& channel, const Endpoint& server, const Request& request, const Timers& timers);
+    ClientTransaction(Channel& channel, const Endpoint& server, const sip::Outgoing& request,
+                      const Timers& timers, std::string branch = new_branch());
+
+    const std::string& method() const { return method_; }
+    const std::string& branch() const { return branch_; }
+    bool is_proceeding() const { return proceeding_; }
+    bool matches(const sip::Message& message) const;
 
     // When `run_timers` next has work.
     Millis next_timer() const;
@@ -33,7 +51,7 @@ private:
     Channel& channel_;
     Endpoint server_;
     std::string method_;
-    std::string branch_ = "z9hG4bK" + random_token();
+    std::string branch_;
     std::string text_;
     Millis t2_;
     Millis interval_;

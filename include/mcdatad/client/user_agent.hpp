@@ -33,6 +33,35 @@ inline Failure lost_contact(const AgentSettings& settings, const Unreachable& er
     return {settings.registration ? "register" : "reach the server", Answer::none(error.what())};
 }
 
+// A well-formed message.
+struct Inbound {
+    const sip::Message& message;
+    const sip::Request& request;  // empty for a response
+    const Arrival& arrival;
+};
+
+class UserAgent;
+
+// Work that goes on for as long as this object lasts, whatever its agent waits for. Newer tasks come first.
+// One may make or destroy another, but not itself.
+class AgentTask {
+public:
+    explicit AgentTask(UserAgent& agent);
+    AgentTask(const AgentTask&) = delete;
+    AgentTask& operator=(const AgentTask&) = delete;
+    virtual ~AgentTask() { tasks_.remove(this); }
+
+    // False leaves it to others.
+    virtual bool take(const Inbound& inbound) = 0;
+    // Does what can be done without waiting.
+    virtual void run() = 0;
+    // Adds the descriptors that it waits for, and gives the time when it has more to do in any case.
+    virtual Millis await(Waits& waits) const = 0;
+
+private:
+    std::list<AgentTask*>& tasks_;
+};
+
 // Sends requests to one server and serves those that arrive. Whatever it waits for, everything else goes on.
 // Any call that waits may throw Unreachable.
 class UserAgent {
@@ -57,12 +86,17 @@ public:
     // Waits for the NOTIFY too. The answer is a success only if `state` was filled in.
     Answer fetch(const Request& subscribe, codec::Presence& state);
 
+    // Sessions are numbered from 1, for their user.
+    std::uint32_t next_session_number() { return ++sessions_; }
+
     // True at once if there is nothing to register.
     bool await_registration();
     std::optional<Failure> registration_failure() const;
     std::optional<Failure> deregister();
 
 private:
+    friend class AgentTask;
+
     struct InFlight {
         ClientTransaction transaction;
         std::function<void(const Answer&)> on_answer;
@@ -71,6 +105,7 @@ private:
     Millis run_timers();
     void finish(std::list<InFlight>::iterator request, const Answer& answer);
     void dispatch(const Arrival& arrival);
+    bool offer_to_tasks(const sip::Message& message, const Arrival& arrival);
     Verdict take_notify(const sip::Message& message, const Arrival& arrival);
 
     Channel& channel_;
@@ -79,9 +114,11 @@ private:
     Inbox inbox_;
     std::optional<Registration> registration_;
     std::list<InFlight> in_flight_;
+    std::list<AgentTask*> tasks_;
     std::string fetch_call_id_;
     std::optional<codec::Presence> fetched_;
     Scratch scratch_{2 * UINT16_MAX};
+    std::uint32_t sessions_ = 0;
     Millis stop_at_ = never;
     bool winding_down_ = false;
 };

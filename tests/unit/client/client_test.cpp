@@ -145,7 +145,7 @@ TEST_F(ClientListening, BadRequestsAreRefusedAndReported) {
     const std::string good = on_the_wire(group_sds());
     for (const std::string& text :
          {replaced(good, "Call-ID", "Call-IX"), replaced(good, "\x03\x01\x78", "\x03\x02\x78"),
-          replaced(replaced(good, "MESSAGE", "INVITE"), "MESSAGE", "INVITE"),
+          replaced(replaced(good, "MESSAGE", "PUBLISH"), "MESSAGE", "PUBLISH"),
           replaced(good, "Max-Forwards", "Require"), "\r\n\r\n"s, "nonsense"s,
           replaced(replaced(good, "MESSAGE", "OPTIONS"), "MESSAGE", "OPTIONS")}) {
         channel.arrive_in(1, text);
