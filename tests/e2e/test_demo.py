@@ -62,7 +62,7 @@ def demo_that_misses_engine2(folder):
 
 
 @pytest.mark.parametrize("prefix", [[], ["taskset", "--cpu-list", str(CPUS[-1])]], ids=["any CPU", "one CPU"])
-def test_shows_each_copy_a_refusal_a_log_on_reports_and_a_file(prefix):
+def test_shows_each_step(prefix):
     done = run(*prefix, ROOT / "scripts/demo")
     assert done.returncode == 0, done.stdout + done.stderr
     recipients = re.findall(r"MESSAGE to .*\n +recipient +(\S+)", done.stdout)
@@ -74,6 +74,9 @@ def test_shows_each_copy_a_refusal_a_log_on_reports_and_a_file(prefix):
     assert sorted(reporters) == ["dispatch", "engine1", "engine2"]
     assert re.findall(r"report +(accepted|completed)\n", done.stdout) == ["accepted", "completed"]
     assert re.search(r"([0-9a-f]{64})  floor-plan.bin\n +\1  engine1/floor-plan.bin", done.stdout)
+    assert re.search(r"plane +media\n.*engine2.*\n +binary +\(4692 bytes\)", done.stdout)
+    alerted = re.findall(r"ALERT to .*\n +recipient +sip:(\w+)@", done.stdout)
+    assert sorted(alerted) == ["dispatch", "engine1", "engine2", "ladder1"]
 
 
 def test_kept_lab_works_as_it_says():
