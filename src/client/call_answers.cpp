@@ -68,7 +68,16 @@ bool Call::take_request(const Inbound& inbound) {
         return sequence == invite_->sequence;         // or else it is a new attempt
     } else if (sequence < dialog_.remote_sequence) {  // RFC 3261 12.2.2
         respond(served_of(inbound), 500);
-    } else if (dialog_.remote_sequence = sequence; method == "BYE") {
+    } else {
+        take_new_request(inbound);
+    }
+    return true;
+}
+
+void Call::take_new_request(const Inbound& inbound) {
+    const std::string_view method = inbound.message.method;
+    dialog_.remote_sequence = inbound.request.cseq.number;
+    if (method == "BYE") {
         respond(served_of(inbound), 200);
         begin_ending(Ending::By::them, Reason::in(inbound.message));
         refuse(487);
@@ -78,12 +87,9 @@ bool Call::take_request(const Inbound& inbound) {
     } else if (method == "INFO") {
         const std::uint16_t status = events_.serve(inbound.message);
         respond(served_of(inbound), status, status == 469 ? capability_lines() : "");
-    } else if (method == "INVITE" || method == "UPDATE") {
-        take_offer(inbound);
     } else {
-        return false;
+        take_offer(inbound);
     }
-    return true;
 }
 
 void Call::take_ack(std::uint32_t sequence) {

@@ -88,12 +88,13 @@ private:
         }
     }
 
-    bool has_enough() const {
-        return events_.has_enough() || sessions_->call_result() ||
-               ((settings_.messages || settings_.reports) &&
-                result_.messages >= settings_.messages.value_or(0) &&
-                result_.reports >= settings_.reports.value_or(0));
+    bool has_count() const {
+        return (settings_.messages || settings_.reports) &&
+               result_.messages >= settings_.messages.value_or(0) &&
+               result_.reports >= settings_.reports.value_or(0);
     }
+
+    bool has_enough() const { return events_.has_enough() || sessions_->call_result() || has_count(); }
 
     bool log_on() {
         if (settings_.log_on) {
@@ -130,8 +131,8 @@ private:
         if (events_.claims(delivery) || (files_ && !parting_ && files_->claims(delivery))) {
             return {200};
         }
-        // Nobody would keep what has come in a two-way session.
-        if (closed_ && delivery.session == 0) {
+        // Several transfers may end in one turn. Nobody would keep what has come in a two-way session.
+        if ((closed_ || has_count()) && delivery.session == 0) {
             return {480};
         }
         if (!reporter_.has_room()) {

@@ -58,7 +58,8 @@ void Talk::run() {
         try {
             if (!std::exchange(skips_line_, false) && !line.empty()) {
                 const Order order = parse_order(line);
-                if (must_wait(waiting_ = order.kind)) {
+                waiting_ = order.kind;
+                if (must_wait(waiting_)) {
                     return;
                 }
                 carry_out(order);

@@ -384,6 +384,22 @@ def test_an_authorised_user_gives_notice_grants_time_and_releases(crew):
     anna.sees(event="ended", reason="released by an authorised user")
 
 
+def test_a_file_that_is_released_on_its_way_is_neither_sent_nor_kept(crew):
+    ben = crew.listen(*SAVE, "--files", "accept", "--talk")
+    # They are stopped in turn, so that the session is up while nothing of the file has left.
+    ben.process.send_signal(signal.SIGSTOP)
+    anna = crew.run(*SEND_FILE, *TO_BEN)
+    crew.daemon.wait_for_levels(sessions=1)
+    anna.process.send_signal(signal.SIGSTOP)
+    ben.process.send_signal(signal.SIGCONT)
+    ben.sees(event="started")
+    ben.type("/use 1", "/release")
+    assert "released by an authorised user" in ben.sees(saved=None)["problem"]
+    anna.process.send_signal(signal.SIGCONT)
+    assert anna.code != 0 and anna.objects[0]["problem"]
+    assert crew.saved() == {}
+
+
 @pytest.mark.parametrize("arguments, complaint", [
     (["send", *TO_BEN, "--text", "a", "--plane", "signalling", "--emergency"], "need the media plane"),
     (["send", *TO_BEN, "--text", "a", "--priority", "a\r\nb"], "--priority: expected"),

@@ -126,6 +126,7 @@ private:
     // call_answers.cpp
     Served served_of(const Inbound& inbound) const;
     bool take_request(const Inbound& inbound);
+    void take_new_request(const Inbound& inbound);
     void take_ack(std::uint32_t sequence);
     void take_cancel(const Inbound& inbound);
     void take_offer(const Inbound& inbound);
