@@ -124,10 +124,10 @@ def _session_notes(row: Json) -> list[str]:
     found = [f"{row['set_ups_per_second']:,.0f} sessions a second set up and ended, best with "
              f"{row['calls_outstanding']:,} under way; cycles are those of the whole server for one"]
     if idle := row.get("idle"):
-        bound = (f"with {idle['msrp_connections']:,} MSRP connections" if idle["msrp_connections"]
-                 else "with no MSRP connections, for lack of descriptors")
         found.append(f"{idle['bytes_per_session']:,.0f} bytes for each of {idle['sessions']:,} idle "
-                     f"sessions, {bound}")
+                     f"sessions, with {idle['bytes_per_connection']:,.0f} for each of its MSRP connections")
+        if idle["msrp_connections"] < 2 * idle["sessions"]:
+            found.append(f"the limit on open files allowed only {idle['msrp_connections']:,} connections")
     return found
 
 
@@ -190,4 +190,4 @@ def ratio_table(ratios: list[Ratio]) -> str:
         bar = ("at least " if ratio.at_least else "at most ") + ratio.style.format(ratio.bar)
         figure = "" if ratio.figure is None else ratio.style.format(ratio.figure)
         table.append((ratio.work, bar, figure, ratio.verdict))
-    return "\n".join(f"{work:<60}{bar:<21}{figure:>12}  {verdict}" for work, bar, figure, verdict in table)
+    return "\n".join(f"{work:<60}{bar:<22}{figure:>12}  {verdict}" for work, bar, figure, verdict in table)
