@@ -101,21 +101,23 @@ Fault decode_fd_message(std::string_view bytes, FdMessage& message) {
 
     const bool is_signed = has_flag(bytes, authenticated_flag);
     bool may_insert = !is_signed;
-    std::size_t place = bytes.size() - octets.left();  // after the IEs that precede Mandatory download
+    // With no Payload IE, as on the media plane, the place is before the IEs that would follow it.
+    std::size_t later_ies_at = bytes.size();
     for (bool known = true; known && !octets.at_end();) {
-        const bool is_at_place = place == bytes.size() - octets.left();
+        const std::size_t at = bytes.size() - octets.left();
         const std::uint8_t identifier = octets.octet();
         may_insert = may_insert && (identifier & 0xf0U) != iei::mandatory_download;
+        message.mandatory_at =
+            identifier == iei::payload && message.payloads == 0 ? at : message.mandatory_at;
         known = read_fd_ie(identifier, octets, message);
-        if (is_at_place && (identifier == iei::in_reply_to || identifier == iei::application_id ||
-                            (identifier & 0xf0U) == iei::fd_disposition_request)) {
-            place = bytes.size() - octets.left();
+        if (!known || (identifier >= iei::sender_id && identifier <= iei::user_location)) {
+            later_ies_at = std::min(later_ies_at, at);
         }
         message.is_followed =
             !is_signed && (identifier == static_cast<std::uint8_t>(MessageType::fd_signalling_payload) ||
                            identifier == static_cast<std::uint8_t>(MessageType::fd_http_termination));
     }
-    message.mandatory_at = may_insert && !terminates ? place : 0;
+    message.mandatory_at = !may_insert ? 0 : message.payloads != 0 ? message.mandatory_at : later_ies_at;
     // A signature follows the IEs of an authenticated message, and may begin like one.
     return octets.ran_short() && (!is_signed || message.payloads == 0) ? "FD message is cut short" : Fault{};
 }
@@ -137,7 +139,10 @@ std::string encode_fd_message(const FdMessage& message) {
     append_answer(out, iei::mandatory_download, message.is_mandatory ? std::optional(true) : std::nullopt);
     append_answer(out, iei::extension_response, message.extension_accepted);
     append_answer(out, iei::release_response, message.release_succeeded);
-    append_payload(out, message.payload);
+    // A file on the media plane has no URL to put there.
+    if (message.payload.content_type != 0 || !message.payload.data.empty()) {
+        append_payload(out, message.payload);
+    }
     append_long(out, iei::metadata, message.metadata);
     return out;
 }
