@@ -77,7 +77,7 @@ CASES = {
 
 @pytest.fixture(scope="module")
 def bench(tmp_path_factory):
-    """Its SIP core passes each request on to the SIPp that it is for. SIPp answers to where that came from."""
+    """Its SIP core passes each request on to the SIPp that it is for, and relays what comes back."""
     with LoopbackLab(tmp_path_factory.mktemp("sipp")) as lab:
         made = lab.start_bench(session_site.build(), cores=workers(2), timers=NO_RESENDING,
                                sessions={"min_expires": "2s"})
