@@ -168,7 +168,11 @@ void Calls::give_up() {
 }
 
 void Calls::note(Call& call, Event event) {
-    if ((call.awaited & event) == 0 || (call.awaited ^= event) != 0) {
+    if ((call.awaited & event) == 0) {
+        return;
+    }
+    call.awaited ^= event;
+    if (call.awaited != 0) {
         return;
     }
     --under_way_;

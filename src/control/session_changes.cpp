@@ -57,7 +57,7 @@ void Sessions::on_request(LegId leg, const Incoming& incoming, Respond respond) 
     Party& party = parties_.at(leg);
     const Session& session = *party.session;
     if (incoming.message.method == "INFO") {
-        return on_info(party, incoming, std::move(respond));
+        return on_info(party, incoming, respond);
     }
     const bool is_invite = incoming.message.method == "INVITE";
     const sip::Part* sdp = incoming.part(sip::sdp_type);
@@ -196,12 +196,12 @@ void Sessions::relay_change(Party& party, const service::Content& content, const
             respond(reply);
         };
     }
-    pass_change(party, others, std::move(request), std::move(respond));
+    pass_change(party, others, std::move(request), respond);
 }
 
 // The party's answer is that of the first of the others.
 void Sessions::pass_change(Party& party, const std::vector<Party*>& others, Dialogs::Request request,
-                           Respond respond) {
+                           const Respond& respond) {
     for (const Party* other : std::span(others).subspan(1)) {
         dialogs_.send(other->leg, request);
     }

@@ -15,7 +15,7 @@ Dialogs::Request release_request(const codec::CommunicationRelease& message) {
 
 }  // namespace
 
-void Sessions::on_info(Party& party, const Incoming& incoming, Respond respond) {
+void Sessions::on_info(Party& party, const Incoming& incoming, const Respond& respond) {
     Session& session = *party.session;
     const bool is_release = sip::lists_token(incoming.message.headers, "Info-Package", release_package);
     if (!is_release &&
@@ -23,7 +23,7 @@ void Sessions::on_info(Party& party, const Incoming& incoming, Respond respond) 
         return respond({{469}, std::string(capability_lines)});
     }
     if (!session.controls()) {
-        return relay_info(joined_others(party), incoming, std::move(respond));
+        return relay_info(joined_others(party), incoming, respond);
     }
     const service::Content& content = incoming.content;
     if (!is_release || session.tunnel || content.is_encrypted()) {
@@ -33,7 +33,7 @@ void Sessions::on_info(Party& party, const Incoming& incoming, Respond respond) 
         (content.payload_part != nullptr || content.signalling_type() == codec::MessageType::data_payload)) {
         // The sender says how much is left, which is of use only to an authorised user who has asked.
         Party* asker = party.leg == session.caller ? party_at(session.release.asked_by) : nullptr;
-        return asker != nullptr ? relay_info({asker}, incoming, std::move(respond)) : respond(ok);
+        return asker != nullptr ? relay_info({asker}, incoming, respond) : respond(ok);
     }
     codec::CommunicationRelease message;
     if (const Fault fault = codec::decode_release(
@@ -45,7 +45,8 @@ void Sessions::on_info(Party& party, const Incoming& incoming, Respond respond) 
 }
 
 // The answer is that of the first of the others.
-void Sessions::relay_info(const std::vector<Party*>& others, const Incoming& incoming, Respond respond) {
+void Sessions::relay_info(const std::vector<Party*>& others, const Incoming& incoming,
+                          const Respond& respond) {
     if (others.empty() || incoming.message.body.size() > limits::aggregated_bytes) {
         return respond(others.empty() ? Reply{forbidden()} : Reply{{513}});
     }

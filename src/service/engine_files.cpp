@@ -66,11 +66,13 @@ void Engine::replay(std::string_view mail) {
         content_reader_.read(message_, Role::controlling, true, content_) ||
         content_reader_.read_fd(content_)) {
         result.answer = {400};
-    } else if (!draining_ && !dispatcher_.fan_out().congested() &&
-               (result.answer = control_fd(node_, content_, plan)) == accepted) {
-        replaying_ = true;
-        result.answer = {static_cast<std::uint16_t>(carry_out(plan, Role::controlling).status)};
-        replaying_ = false;
+    } else if (!draining_ && !dispatcher_.fan_out().congested()) {
+        result.answer = control_fd(node_, content_, plan);
+        if (result.answer == accepted) {
+            replaying_ = true;
+            result.answer = {static_cast<std::uint16_t>(carry_out(plan, Role::controlling).status)};
+            replaying_ = false;
+        }
     }
     replay_result_ = result;
 }

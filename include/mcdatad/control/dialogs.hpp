@@ -68,12 +68,12 @@ public:
     std::optional<Reply> screen(const Incoming& incoming) const;
     // For one that has passed. It is answered through `reply`.
     LegId accept(const Incoming& incoming, Respond respond);
-    void reply(LegId leg, const Reply& reply);
+    void reply(LegId id, const Reply& reply);
 
     // An ID for `invite`, which a face may need to know first.
     LegId next_id() { return ++last_id_; }
     // False, with no leg made, if the request would be too large.
-    bool invite(LegId leg, std::string_view from, std::string_view to, std::uint8_t route, Face face,
+    bool invite(LegId id, std::string_view from, std::string_view to, std::uint8_t route, Face face,
                 Request request);
 
     // These take a leg that has not ended.
@@ -82,11 +82,11 @@ public:
     // For a 2xx to the INVITE or UPDATE in hand.
     std::string timer_lines(LegId leg) const;
     // Sends it in its turn. False, with `done` not called, if too many wait or it is too large.
-    bool send(LegId leg, Request request);
+    bool send(LegId id, Request request);
 
     // By a refusal, CANCEL or BYE, whichever fits, as soon as that may be sent. `lines` go into a BYE. The
     // owner hears no more of the leg.
-    void end(LegId leg, std::string lines = {});
+    void end(LegId id, std::string lines = {});
 
     // Any request with a To tag but ACK and CANCEL.
     void on_request(const Incoming& incoming, Respond respond);

@@ -143,13 +143,13 @@ private:
     void relay_change(Party& party, const service::Content& content, const sip::Part* new_sdp,
                       Respond respond);
     void pass_change(Party& party, const std::vector<Party*>& others, Dialogs::Request request,
-                     Respond respond);
+                     const Respond& respond);
     service::Claimant caller_of(const Session& session) const;
     service::Claimant claimant_of(const Party& party) const;
 
     // session_release.cpp
-    void on_info(Party& party, const Incoming& incoming, Respond respond);
-    void relay_info(const std::vector<Party*>& others, const Incoming& incoming, Respond respond);
+    void on_info(Party& party, const Incoming& incoming, const Respond& respond);
+    void relay_info(const std::vector<Party*>& others, const Incoming& incoming, const Respond& respond);
     bool on_release_message(Party& party, const codec::CommunicationRelease& message);
     void start_time_limit(Session& session);
     void on_deadline(Session& session);

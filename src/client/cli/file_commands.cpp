@@ -98,9 +98,10 @@ public:
         if (reports) {
             report();  // so that bad usage shows before the download
         }
-        const ExitCode code =
-            run_download(options_, {token_.source(), ca_},
-                         {file_.url, folder_, name_.empty() ? file_.url : name_, std::nullopt});
+        StorageAccess access{{}, ca_};
+        access.token = token_.source();
+        const ExitCode code = run_download(
+            options_, access, {file_.url, folder_, name_.empty() ? file_.url : name_, std::nullopt});
         return code == ExitCode::success && reports
                    ? run_report(options_, {options_.server_or_default(), {}, std::nullopt}, report())
                    : code;

@@ -32,12 +32,12 @@ void Switchboard::open(RoomId room, const service::MsrpSwitch::Room& rules) {
     rooms_.try_emplace(room, hub_, spool_, rules);
 }
 
-void Switchboard::join(RoomId room, LegId id, service::MsrpSwitch::Leg rules) {
+void Switchboard::join(RoomId room, LegId id, const service::MsrpSwitch::Leg& rules) {
     const auto found = rooms_.find(room);
     if (found == rooms_.end() || legs_.contains(id)) {
         return;
     }
-    Leg& joined = legs_.try_emplace(id, *this, found->second, id, std::move(rules)).first->second;
+    Leg& joined = legs_.try_emplace(id, *this, found->second, id, rules).first->second;
     if (joined.session_id().empty() || !sessions_.emplace(joined.session_id(), &joined).second) {
         joined.fail(MediaFailure::malformed, Counter::msrp_legs_malformed);
     }

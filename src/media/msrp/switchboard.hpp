@@ -27,7 +27,7 @@ public:
 
     // The orders of service::MsrpSwitch.
     void open(RoomId room, const service::MsrpSwitch::Room& rules);
-    void join(RoomId room, LegId id, service::MsrpSwitch::Leg rules);
+    void join(RoomId room, LegId id, const service::MsrpSwitch::Leg& rules);
     void connect(LegId id, const service::MsrpSwitch::FarEnd& far_end);
     void leave(LegId id, Signalling done);
     void close(RoomId room);

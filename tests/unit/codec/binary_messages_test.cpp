@@ -219,8 +219,8 @@ TEST(FdSignallingPayload, MandatoryDownloadGoesBeforeThePayloadOfAnUnsignedMessa
     EXPECT_EQ(out.view(), from_hex("02" + date_and_ids + "2278 91 a1" + url_ie + "33 44"));
 
     const std::string head = "02" + date_and_ids;
-    for (const std::string& hex :
-         {head + "a1" + url_ie, head + url_ie + "a0", "82" + date_and_ids + url_ie}) {
+    const std::array unchanged{head + "a1" + url_ie, head + url_ie + "a0", "82" + date_and_ids + url_ie};
+    for (const std::string& hex : unchanged) {
         ASSERT_FALSE(decode_fd_message(from_hex(hex), message));
         EXPECT_EQ(message.mandatory_at, 0) << hex;
     }
