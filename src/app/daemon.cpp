@@ -41,6 +41,9 @@ constexpr Millis longest_handover = 60'000;
 // Workers make no system call to wake the control core, so it looks at their mail this often when it is
 // quiet.
 constexpr std::chrono::milliseconds mail_interval{1};
+// And this often just after some, since the next step of an exchange is then on its way.
+constexpr std::chrono::microseconds eager_mail_interval{100};
+constexpr unsigned eager_looks = 10;
 
 void warn(std::string_view line) {
     spdlog::warn("{}", printable(line));
@@ -246,12 +249,18 @@ private:
 
     void step() {
         const bool had_mail = read_mail();
-        if (office_.poll(Instant::now()) || had_mail) {
+        const bool is_busy = office_.poll(Instant::now()) || had_mail;
+        looks_left_ = had_mail ? eager_looks : looks_left_;
+        if (is_busy) {
             // Bounded, since handlers that post more handlers would keep the mail waiting for ever.
             for (unsigned count = 0; count < handlers_per_round && io_.poll_one() > 0; ++count) {
             }
-        } else {
+        } else if (looks_left_ == 0) {
             io_.run_one_for(mail_interval);
+        } else if (io_.poll_one() == 0) {
+            // Asio cannot wait for less than a millisecond.
+            --looks_left_;
+            std::this_thread::sleep_for(eager_mail_interval);
         }
         if (link_watch_) {
             link_watch_->poll(steady_now());
@@ -345,6 +354,7 @@ private:
     std::vector<UdpSocket> sockets_;
     std::optional<datapath::WorkerThreads> workers_;
     std::optional<Millis> stop_at_;
+    unsigned looks_left_ = 0;
 };
 
 }  // namespace

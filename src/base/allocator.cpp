@@ -1,6 +1,7 @@
 #include "mcdatad/base/allocator.hpp"
 
 #include <cstddef>
+#include <cstring>
 
 extern "C" [[gnu::weak]] int mallctl(const char* name, void* old_value, std::size_t* old_size,
                                      void* new_value, std::size_t new_size);
@@ -32,8 +33,8 @@ std::string start_allocator_thread() {
     bool on = true;
     const bool started = mallctl("max_background_threads", nullptr, nullptr, &threads, sizeof threads) == 0 &&
                          mallctl("background_thread", nullptr, nullptr, &on, sizeof on) == 0;
-    const std::string name = std::string("jemalloc ") + version;
-    return name.substr(0, name.find('-')) + (started ? "" : " without a background thread");
+    const std::string number(version, std::strcspn(version, "-"));
+    return "jemalloc " + number + (started ? "" : " without a background thread");
 }
 
 }  // namespace mcdatad

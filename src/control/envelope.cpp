@@ -1,6 +1,6 @@
 #include "mcdatad/control/envelope.hpp"
 
-#include <fmt/core.h>
+#include "mcdatad/base/concat.hpp"
 
 namespace mcdatad::control {
 namespace {
@@ -24,7 +24,7 @@ std::string referrer_line(Role entry, const service::Content& content) {
         entry != Role::originating ? copied_lines(*content.message, "Referred-By") : "";
     return !passed_on.empty() || entry == Role::terminating || content.asserted_identities.empty()
                ? passed_on
-               : fmt::format("Referred-By: <{}>\r\n", content.asserted_identities[0]);
+               : concat({"Referred-By: <", content.asserted_identities[0], ">\r\n"});
 }
 
 }  // namespace
@@ -104,18 +104,18 @@ std::string_view identity_towards(const service::Node& node, const Envelope& env
 Dialogs::Request invitation(const service::Node& node, const Envelope& envelope, const Invitee& invitee) {
     codec::McdataInfo info = reread_info(envelope.info);
     info.request_uri = invitee.user.text.empty() ? info.request_uri : invitee.user.text;
-    Dialogs::Request request{"INVITE",
-                             fmt::format("P-Asserted-Identity: <{}>\r\n{}P-Asserted-Service: {}\r\n{}",
-                                         identity_towards(node, envelope, invitee), envelope.lines,
-                                         traits_of(envelope.service).icsi, capability_lines),
-                             {BodyPart::of(info)}};
+    Dialogs::Request request{
+        "INVITE",
+        concat({"P-Asserted-Identity: <", identity_towards(node, envelope, invitee), ">\r\n", envelope.lines,
+                "P-Asserted-Service: ", traits_of(envelope.service).icsi, "\r\n", capability_lines}),
+        {BodyPart::of(info)}};
     request.parts.insert(request.parts.end(), envelope.parts.begin(), envelope.parts.end());
     return request;
 }
 
 Dialogs::Request info_request(std::string_view package, BodyPart body) {
     return {"INFO",
-            fmt::format("Info-Package: {}\r\nContent-Disposition: Info-Package\r\n", package),
+            concat({"Info-Package: ", package, "\r\nContent-Disposition: Info-Package\r\n"}),
             {std::move(body)}};
 }
 

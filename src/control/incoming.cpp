@@ -10,7 +10,9 @@ namespace mcdatad::control {
 std::string unique_token() {
     static const HashKey secret = random_key();
     static std::uint64_t serial = 0;
-    return fmt::format("{:016x}", SipHash::of_word(secret, ++serial));
+    std::string token(16, '0');
+    Writer(token).hex(SipHash::of_word(secret, ++serial), 16);
+    return token;
 }
 
 Reply published(std::string_view entity_tag, std::uint64_t seconds) {

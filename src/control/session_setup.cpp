@@ -1,5 +1,4 @@
-#include <fmt/core.h>
-
+#include "mcdatad/base/concat.hpp"
 #include "mcdatad/control/sessions.hpp"
 #include "mcdatad/service/participating.hpp"
 
@@ -211,9 +210,9 @@ void Sessions::invite(Session& session, const Invitee& invitee, std::string_view
 // 6.3.7.1.23 steps 5 and 6
 std::string Sessions::contact_of(const Session& session, std::uint8_t route, bool is_focus) const {
     const service::SubserviceTraits& traits = traits_of(session.envelope.service);
-    return sip::contact_line(context_.sip(), route, session.name,
-                             fmt::format(";{};{}{}", traits.feature_tag, service::icsi_tag(traits.icsi),
-                                         is_focus ? ";isfocus" : ""));
+    return sip::contact_line(
+        context_.sip(), route, session.name,
+        concat({";", traits.feature_tag, ";", service::icsi_tag(traits.icsi), is_focus ? ";isfocus" : ""}));
 }
 
 void Sessions::on_progress(LegId leg, const sip::Message& response) {
@@ -341,18 +340,18 @@ Reply Sessions::success(Party& party, const Session::Acceptance& acceptance, boo
     const std::string identity =
         !acceptance.identity.empty()
             ? acceptance.identity
-            : fmt::format("P-Asserted-Identity: <{}>\r\n",
-                          context_.node.psi(session.controls() ? Role::controlling : session.entry));
+            : concat({"P-Asserted-Identity: <",
+                      context_.node.psi(session.controls() ? Role::controlling : session.entry), ">\r\n"});
     std::vector<BodyPart> parts = acceptance.parts;
     if (with_sdp) {
         parts.insert(parts.begin(), {std::string(sip::sdp_type), face.sdp});
     }
     return with_body({{200, party.correction.any() ? Warning::info_pending : Warning::none},
-                      fmt::format("{}{}{}{}{}", dialogs_.timer_lines(party.leg),  // steps 2 and 3
-                                  identity,                                       // step 4
-                                  face.contact,                                   // steps 5 and 6
-                                  acceptance.warnings,                            // step 7
-                                  capability_lines)},
+                      concat({dialogs_.timer_lines(party.leg),  // steps 2 and 3
+                              identity,                         // step 4
+                              face.contact,                     // steps 5 and 6
+                              acceptance.warnings,              // step 7
+                              capability_lines})},
                      parts);  // step 8
 }
 

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "mcdatad/base/concat.hpp"
+
 namespace mcdatad::sip {
 namespace {
 
@@ -29,7 +31,7 @@ std::vector<std::string> record_routes(const Message& message) {
 
 Dialog Dialog::accepting(const Message& message, const Request& request, std::string_view tag) {
     Dialog dialog{.call_id = std::string(request.call_id),
-                  .local = fmt::format("{};tag={}", message.headers.first(Field::to), tag),
+                  .local = concat({message.headers.first(Field::to), ";tag=", tag}),
                   .remote = std::string(message.headers.first(Field::from)),
                   .target = {},
                   .routes = record_routes(message),
@@ -86,10 +88,10 @@ Outgoing Dialog::request(std::string_view method, std::uint32_t sequence) const 
     const auto uri = first ? parse_uri(first->uri) : std::nullopt;
     const bool is_strict = uri && uri->is_sip() && !uri->parameter("lr") && uri->headers.empty();
     for (const std::string& route : std::span(routes).subspan(is_strict ? 1 : 0)) {
-        out.lines += fmt::format("Route: {}\r\n", route);
+        out.lines += concat({"Route: ", route, "\r\n"});
     }
     if (is_strict) {
-        out.lines += fmt::format("Route: <{}>\r\n", std::exchange(out.uri, std::string(first->uri)));
+        out.lines += concat({"Route: <", std::exchange(out.uri, std::string(first->uri)), ">\r\n"});
     }
     out.lines += fmt::format("From: {}\r\nTo: {}\r\nCall-ID: {}\r\nCSeq: {} {}\r\nMax-Forwards: 70\r\n",
                              local, remote, call_id, sequence, method);
@@ -105,11 +107,11 @@ std::size_t Dialog::size() const {
 }
 
 std::string Dialog::key() const {
-    return fmt::format("{} {}", tag_of(local), call_id);
+    return concat({tag_of(local), " ", call_id});
 }
 
 std::string Dialog::key_of(const Request& request) {
-    return fmt::format("{} {}", request.to->tag, request.call_id);
+    return concat({request.to->tag, " ", request.call_id});
 }
 
 std::uint8_t address_for(const Settings& settings, std::uint8_t route) {
@@ -122,8 +124,8 @@ std::string contact_line(const Settings& settings, std::uint8_t route, std::stri
     constexpr std::array transports{"", ";transport=tcp", ";transport=tls"};
     const Endpoint own{settings.addresses[address_for(settings, route)].address,
                        transport == Transport::tls ? settings.tls_port : settings.port};
-    return fmt::format("Contact: <sip:{}{}{}{}>{}\r\n", user, user.empty() ? "" : "@", own.to_string(),
-                       transports[static_cast<std::size_t>(transport)], parameters);
+    return concat({"Contact: <sip:", user, user.empty() ? "" : "@", own.to_string(),
+                   transports[static_cast<std::size_t>(transport)], ">", parameters, "\r\n"});
 }
 
 std::uint8_t route_back_to(const Settings& settings, const std::optional<IpAddress>& source,

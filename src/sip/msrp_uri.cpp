@@ -1,7 +1,6 @@
 #include "mcdatad/sip/msrp_uri.hpp"
 
-#include <fmt/core.h>
-
+#include "mcdatad/base/concat.hpp"
 #include "mcdatad/base/text.hpp"
 #include "mcdatad/sip/headers.hpp"
 
@@ -50,7 +49,7 @@ std::optional<MsrpUri> first_of_path(std::string_view path) {
 }
 
 std::string msrp_uri_text(bool is_secure, const Endpoint& at, std::string_view session_id) {
-    return fmt::format("{}://{}/{};tcp", is_secure ? "msrps" : "msrp", at.to_string(), session_id);
+    return concat({is_secure ? "msrps" : "msrp", "://", at.to_string(), "/", session_id, ";tcp"});
 }
 
 }  // namespace mcdatad::sip

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "mcdatad/base/concat.hpp"
 #include "mcdatad/base/text.hpp"
 #include "mcdatad/sip/headers.hpp"
 
@@ -9,6 +10,7 @@ namespace mcdatad::sip {
 namespace {
 
 constexpr CharSet sdp_token_chars = token_chars.with("#$&^{|}");
+constexpr CharSet protocol_chars = sdp_token_chars.with("/");
 
 std::string_view take_word(std::string_view& text) {
     const std::string_view word = take(text, text.find(' '));
@@ -33,7 +35,7 @@ Fault read_media(std::string_view value, SdpMedia& media) {
     media.protocol = take_word(value);
     media.formats = value;
     return port && !media.type.empty() && sdp_token_chars.covers(media.type) &&
-                   sdp_token_chars.with("/").covers(media.protocol) && !media.formats.empty()
+                   protocol_chars.covers(media.protocol) && !media.formats.empty()
                ? Fault{}
                : "Malformed m= line in SDP";
 }
@@ -57,7 +59,7 @@ std::string_view direction_of(const SdpMedia& media) {
 }
 
 std::string connection_of(std::string_view address) {
-    return fmt::format("IN {} {}", address.find(':') == std::string_view::npos ? "IP4" : "IP6", address);
+    return concat({"IN ", address.find(':') == std::string_view::npos ? "IP4" : "IP6", " ", address});
 }
 
 }  // namespace
@@ -86,7 +88,7 @@ Fault parse_sdp(std::string_view text, Sdp& sdp) {
     for (text = trim(text); !text.empty() && !fault; skip(text, "\n")) {
         const std::string_view line = trim(take(text, text.find('\n')));
         if (line.size() < 2 || line[0] < 'a' || line[0] > 'z' || line[1] != '=' ||
-            line.find_first_of(std::string_view("\r\0", 2)) != std::string_view::npos) {
+            line.find('\r') != std::string_view::npos || line.find('\0') != std::string_view::npos) {
             return "Malformed line in SDP";
         }
         SdpMedia& section = sdp.media.empty() ? session : sdp.media.back();
@@ -117,10 +119,10 @@ std::string sdp_text(const Sdp& sdp, const IpAddress& origin, std::uint64_t sess
     for (const SdpMedia& media : sdp.media) {
         text += fmt::format("m={} {} {} {}\r\n", media.type, media.port, media.protocol, media.formats);
         if (!media.address.empty() && media.address != own) {
-            text += fmt::format("c={}\r\n", connection_of(media.address));
+            text += concat({"c=", connection_of(media.address), "\r\n"});
         }
         for (const auto& [name, value] : media.attributes) {
-            text += fmt::format("a={}{}{}\r\n", name, value.empty() ? "" : ":", value);
+            text += concat({"a=", name, value.empty() ? "" : ":", value, "\r\n"});
         }
     }
     return text;

@@ -162,9 +162,8 @@ void MsrpServer::open(RoomId room, Room rules) {
 
 void MsrpServer::join(RoomId room, LegId leg, Leg rules) {
     state_->drains.try_emplace(leg);
-    state_->order([&board = state_->board, room, leg, given = std::move(rules)]() mutable {
-        board.join(room, leg, std::move(given));
-    });
+    state_->order(
+        [&board = state_->board, room, leg, given = std::move(rules)] { board.join(room, leg, given); });
 }
 
 void MsrpServer::connect(LegId leg, FarEnd far_end) {
