@@ -5,17 +5,9 @@
 #include "mcdatad/service/subservice.hpp"
 
 namespace mcdatad::client {
-namespace {
 
-std::optional<bool> indication_in(std::string_view text) {
-    return text.empty() ? std::nullopt : std::optional(text == "true" || text == "1");
-}
-
-std::string_view indication_text(std::optional<bool> indication) {
-    return !indication ? "" : *indication ? "true" : "false";
-}
-
-}  // namespace
+using codec::indication_in;
+using codec::indication_text;
 
 Alarm Alarm::in(const codec::McdataInfo& info) {
     return {indication_in(info.emergency_ind), indication_in(info.imminent_peril_ind),

@@ -8,13 +8,8 @@
 namespace mcdatad::service {
 namespace {
 
-std::optional<bool> indication_of(std::string_view text) {
-    return text.empty() ? std::nullopt : std::optional(text == "true" || text == "1");
-}
-
-std::string_view text_of(std::optional<bool> indication) {
-    return !indication ? "" : *indication ? "true" : "false";
-}
+using codec::indication_in;
+using codec::indication_text;
 
 bool claims_priority(const Content& content, std::string_view value) {
     return !value.empty() && sip::lists_token(content.message->headers, "Resource-Priority", value);
@@ -23,14 +18,14 @@ bool claims_priority(const Content& content, std::string_view value) {
 }  // namespace
 
 Indications Indications::of(const codec::McdataInfo& info) {
-    return {indication_of(info.emergency_ind), indication_of(info.imminent_peril_ind),
-            indication_of(info.alert_ind)};
+    return {indication_in(info.emergency_ind), indication_in(info.imminent_peril_ind),
+            indication_in(info.alert_ind)};
 }
 
 void Indications::write_into(codec::McdataInfo& info) const {
-    info.emergency_ind = text_of(emergency);
-    info.imminent_peril_ind = text_of(imminent_peril);
-    info.alert_ind = text_of(alert);
+    info.emergency_ind = indication_text(emergency);
+    info.imminent_peril_ind = indication_text(imminent_peril);
+    info.alert_ind = indication_text(alert);
 }
 
 Claimant::Claimant(const Node& node, std::string user_key, std::string scope_key, bool is_in_group)

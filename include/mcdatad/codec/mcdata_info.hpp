@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -35,6 +36,14 @@ struct McdataInfo {
     std::string_view extensions;        // inside mcdata-Params
     std::string_view outer_extensions;  // beside it
 };
+
+// An element such as alert-ind, which may be absent.
+inline std::optional<bool> indication_in(std::string_view text) {
+    return text.empty() ? std::nullopt : std::optional(text == "true" || text == "1");
+}
+inline std::string_view indication_text(std::optional<bool> indication) {
+    return !indication ? "" : *indication ? "true" : "false";
+}
 
 // A functional alias that a client claims is dropped, since none is active (9.2.2.3.1); a server's is kept.
 enum class Author : std::uint8_t { client, server };
