@@ -43,10 +43,10 @@ def measure_set_ups(setup: Setup, caller: Caller, cpu_seconds: Callable[[], floa
 
 
 def allow_connections(wanted: int) -> int:
-    """How many of them the hard limit on open files allows."""
+    """How many of them the hard limit on open files allows, of which a quarter is the relay's."""
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-    return max(0, min(wanted, hard - OTHER_DESCRIPTORS))
+    return max(0, min(wanted, hard * 3 // 4 - OTHER_DESCRIPTORS))
 
 
 def open_msrp(setup: Setup, party: Json, number: int) -> socket.socket:

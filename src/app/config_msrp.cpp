@@ -63,6 +63,7 @@ void read_msrp(const ConfigValue& table, Config& config) {
         msrp.addresses.push_back(own.address);
     }
     msrp.other_descriptors = config.streams.descriptors();
+    msrp.relay_descriptors = config.relay.ports() * config.service.sip.addresses.size();
     config.port.msrp_ports = config.tap.msrp_ports = msrp.own_ports;
 }
 

@@ -128,9 +128,7 @@ public:
         for (const Prefix& own : config_.service.sip.addresses) {
             spdlog::info("ready on {}", Endpoint{own.address, config_.service.sip.port}.to_string());
         }
-        while (!stop_at_ ||
-               (steady_now() < *stop_at_ && !(workers_->have_finished(Order::drain) && transfers_ended() &&
-                                              !office_.is_transferring()))) {
+        while (!stop_at_ || (steady_now() < *stop_at_ && !has_drained())) {
             step();
         }
         stop();
@@ -140,6 +138,10 @@ public:
 
 private:
     bool transfers_ended() const { return !media_ || media_->finished(); }
+    bool has_drained() const {
+        return workers_->have_finished(Order::drain) && transfers_ended() && (!msrp_ || msrp_->idle()) &&
+               !office_.is_transferring();
+    }
 
     // Workers end last, since the final answers and the streams' closing reach the wire only through them.
     void stop() {

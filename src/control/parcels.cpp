@@ -142,7 +142,7 @@ void Parcels::attend(const std::string& user_key) {
 std::string_view Parcels::reason_to_give_up(const ClaimRecord& claim) const {
     const Envelope& envelope = parcels_.at(claim.parcel).record.envelope;
     if (parcels_.at(claim.parcel).is_withdrawn) {
-        return "it has been released";
+        return "it has been withdrawn";
     }
     if (claim.since + context_.settings.hold.max_age <= context_.now.wall) {
         return "older than hold.max_age";

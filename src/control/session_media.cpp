@@ -247,8 +247,11 @@ void Sessions::on_arrival(LegId leg, const service::Arrival& arrival, Decide dec
     ++session.messages;
     // With nobody else to get it, the message is acknowledged only once it is on disk.
     if (session.is_complete && !session.owed.empty() && session.invitees.empty()) {
-        store(session, later<bool>(session, [&session, decide = std::move(decide)](bool stored) {
+        store(session, later<bool>(session, [this, &session, decide = std::move(decide)](bool stored) {
                   decide({static_cast<std::uint16_t>(stored ? 200 : 413)});
+                  if (!stored) {
+                      withdraw(session);
+                  }
                   session.is_complete = stored;
                   session.farewell = stored ? "" : reason_line(480, "transmission failed");
               }));
@@ -275,10 +278,14 @@ void Sessions::on_failure(LegId leg, service::MediaFailure failure) {
     const std::string reason =
         has_finished ? reason_line(200, "transmission succeeded") : reason_line(480, "transmission failed");
     note_farewell(*party, reason);
-    // Another node refuses only what it has no room for.
-    const bool may_pass =
-        failure == MediaFailure::out_of_reach || (failure == MediaFailure::refused && !party->is_client());
-    remove(*party, may_pass ? Fate::interrupted : Fate::declined, cause, reason);
+    // Only a client declines: another node refuses what it has no room for. Our own lack of room is nobody's
+    // fault.
+    const bool declines = failure == MediaFailure::refused && party->is_client();
+    remove(*party,
+           declines                           ? Fate::declined
+           : failure == MediaFailure::no_room ? Fate::out_of_reach
+                                              : Fate::interrupted,
+           cause, reason);
     settle(session);
 }
 

@@ -11,8 +11,6 @@ namespace {
 
 // Ports that other programs use are passed over, but only so many for one tunnel.
 constexpr unsigned bind_attempts = 64;
-// The relay takes at most one in this many of the process's descriptors.
-constexpr rlim_t descriptor_share = 4;
 constexpr Millis refusal_warning_interval = 10'000;
 
 constexpr RelayRoute held_but_idle{.source = {}, .destination = {}, .held = true};
@@ -97,7 +95,7 @@ bool Tunnels::hold_another_port() {
 bool Tunnels::allow_descriptors() {
     const std::size_t wanted = (2 * pairs_.size() + unpaired_.size() + 1) * surroundings_.addresses.size();
     rlimit limit{};
-    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || wanted > limit.rlim_max / descriptor_share) {
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || wanted > limit.rlim_max / relay_descriptor_share) {
         return false;
     }
     limit.rlim_cur = std::min(limit.rlim_cur + wanted - descriptors_allowed_, limit.rlim_max);

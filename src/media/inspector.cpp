@@ -124,7 +124,10 @@ void Inspector::begin_part(std::string_view type) {
 
 void Inspector::add_content(std::string_view bytes) {
     if (kind_ == Kind::signalling) {
-        found_.signalling += bytes.substr(0, max_signalling_bytes - found_.signalling.size());
+        if (found_.signalling.size() + bytes.size() > max_signalling_bytes) {
+            throw Refusal(413, "the signalling is too long");
+        }
+        found_.signalling += bytes;
     } else if (kind_ == Kind::payload) {
         meter_.add(bytes);
     } else if (kind_ == Kind::file) {

@@ -9,6 +9,9 @@
 
 namespace mcdatad {
 
+// The datagram relay takes at most one part in this many of the hard limit on open files.
+inline constexpr unsigned relay_descriptor_share = 4;
+
 struct SocketAddress {
     union {
         sockaddr any;

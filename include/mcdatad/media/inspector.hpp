@@ -33,7 +33,7 @@ private:
 class Inspector {
 public:
     static constexpr std::size_t max_type_bytes = 256;
-    static constexpr std::size_t max_signalling_bytes = 4096;  // that are reported
+    static constexpr std::size_t max_signalling_bytes = 4096;
 
     Inspector(std::string_view content_type, bool is_for_files);
 

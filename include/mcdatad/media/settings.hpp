@@ -42,6 +42,7 @@ struct MsrpSettings {
     std::uint32_t max_connections = 32768;
     std::uint32_t max_connections_per_source = 24576;
     std::uint64_t other_descriptors = 0;  // what the rest of the daemon needs of the process's limit
+    std::uint64_t relay_descriptors = 0;  // the most that the relay may want besides
     // The switch notes here the ports that it listens on and connects from, for those who sort frames.
     std::shared_ptr<PortSet> own_ports = std::make_shared<PortSet>();
 };

@@ -27,7 +27,7 @@ struct SpooledMessage {
 struct Arrival {
     bool is_file = false;            // it has file content, alone or as a part
     std::uint64_t payload_size = 0;  // what the size limits of 11.1 measure
-    std::string signalling = {};     // the start of its signalling body, if it has one
+    std::string signalling = {};     // its signalling body, if it has one
 };
 
 struct MediaVerdict {
@@ -102,7 +102,7 @@ public:
     virtual void close(RoomId room) = 0;
 
     // Makes a one-way room's whole messages, and one that awaits its verdict, outlast the room and a crash.
-    // It takes effect before a `close` that follows it.
+    // They come in the order of their arrivals. It takes effect before a `close` that follows it.
     virtual void keep(RoomId room, Kept done) = 0;
     // Undoes `keep` for one message. A room that uses it is not disturbed.
     virtual void erase(const std::string& name) = 0;

@@ -282,7 +282,7 @@ void Connection::on_head(const sip::MsrpHead& head) {
         act_on(leg->intake().begin_chunk(head));
     } else if (head.status / 100 != 2) {
         // A relay's word that a chunk which it had taken went no further (RFC 4975 7.3.2).
-        leg->fail(MediaFailure::refused, Counter::msrp_legs_refused);
+        leg->fail_with(head.status);
     }
 }
 

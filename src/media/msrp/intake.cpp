@@ -161,9 +161,10 @@ Intake::Outcome Intake::complete(const sip::MsrpHead& head) {
     message->signalling = arrival.signalling;
     message->state = Message::State::awaits_verdict;
     const std::uint64_t content = arrival.is_file ? arrival.payload_size : 0;
-    awaiting_.emplace(++tickets_, Awaiting{message, content, std::string(head.transaction),
-                                           std::string(head.to_path), std::string(head.from_path),
-                                           current_->id, head.failure_report, current_->wants_report});
+    message->ticket = ++tickets_;
+    awaiting_.emplace(tickets_, Awaiting{message, content, std::string(head.transaction),
+                                         std::string(head.to_path), std::string(head.from_path), current_->id,
+                                         head.failure_report, current_->wants_report});
     close_current();
     claimed_ += content;
     if (!leg_.room().streams()) {

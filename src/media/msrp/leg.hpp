@@ -37,6 +37,11 @@ public:
 
     // Only the first counts.
     void fail(MediaFailure failure, Counter cause);
+    // For an error in a response or a REPORT. A time-out or a forgotten session is not the user's choice.
+    void fail_with(std::uint16_t status) {
+        fail(status == 408 || status == 481 ? MediaFailure::out_of_reach : MediaFailure::refused,
+             Counter::msrp_legs_refused);
+    }
     // Before it is destroyed.
     void leave();
 

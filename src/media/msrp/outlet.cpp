@@ -163,7 +163,7 @@ void Outlet::on_response(std::string_view transaction, std::uint16_t status) {
     }
     unanswered_.erase(chunk);
     if (status / 100 != 2 && (is_binding || delivery->message->state != Message::State::aborted)) {
-        leg_.fail(MediaFailure::refused, Counter::msrp_legs_refused);
+        leg_.fail_with(status);
         return;
     }
     if (!is_binding && --delivery->unanswered == 0 && delivery->is_sent) {

@@ -22,6 +22,7 @@ struct Message {
     State state = State::arriving;
     std::optional<std::uint64_t> total;
     std::uint64_t released = 0;  // what may be passed on
+    std::uint64_t ticket = 0;    // rises in the order in which verdicts are asked for
     LegId sender = 0;
     std::string sender_user;
     LegId only_to = 0;

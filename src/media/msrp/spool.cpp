@@ -48,10 +48,11 @@ void Body::seal() {
     tail_.shrink_to_fit();
 }
 
-// Sends the tail to the disk. False if that needs a file and there are too many.
-bool Body::spill() {
+// Sends the tail to the disk. False if that needs a file and there are too many, but one that is to be kept
+// has been acknowledged and may pass that bound.
+bool Body::spill(bool is_to_be_kept) {
     Hub& hub = spool_.hub_;
-    if (!file_ && hub.counters.get(Counter::msrp_open_files) >= max_open_files) {
+    if (!file_ && !is_to_be_kept && hub.counters.get(Counter::msrp_open_files) >= max_open_files) {
         return false;
     }
     if (!file_) {
@@ -137,7 +138,9 @@ Spool::Spool(Hub& hub, std::function<void()> on_clear) : hub_(hub), on_clear_(st
         }
         hub.counters.set(Counter::msrp_kept_messages, kept_.size());
     } catch (const std::exception& error) {
-        if (!settings.is_directory_default) {
+        // What such a folder holds would be taken for lost.
+        if (std::error_code ignored;
+            !settings.is_directory_default || is_directory(settings.directory, ignored)) {
             throw;
         }
         hub.complain(Counter::msrp_disk_errors, std::string("the spool cannot be used: ") + error.what());
@@ -185,8 +188,9 @@ std::shared_ptr<Body> Spool::open(const service::SpooledMessage& stored) {
 }
 
 void Spool::keep(std::vector<std::shared_ptr<Body>> bodies, std::function<void(bool)> done) {
-    if (!std::ranges::all_of(
-            bodies, [](const auto& body) { return !body->is_missing_ && (body->file_ || body->spill()); })) {
+    if (!std::ranges::all_of(bodies, [](const auto& body) {
+            return !body->is_missing_ && (body->file_ || body->spill(true));
+        })) {
         done(false);
         return;
     }

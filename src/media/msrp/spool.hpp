@@ -51,7 +51,7 @@ private:
         bool has_failed = false;
     };
 
-    bool spill();
+    bool spill(bool is_to_be_kept = false);
     void on_written(std::size_t size, bool succeeded);
 
     Spool& spool_;

@@ -99,7 +99,9 @@ void Switchboard::keep(RoomId room, service::MsrpSwitch::Kept done) {
     }
     std::vector<std::shared_ptr<Body>> bodies;
     std::vector<std::string> types;
-    for (const auto& message : found->second.messages()) {
+    Room::Messages messages = found->second.messages();
+    messages.sort([](const auto& one, const auto& other) { return one->ticket < other->ticket; });
+    for (const auto& message : messages) {
         if (message->state != Message::State::arriving) {
             bodies.push_back(message->body);
             types.push_back(message->content_type);

@@ -1,5 +1,6 @@
 // How the switchboard listens, admits and connects.
 #include <spdlog/spdlog.h>
+#include <sys/resource.h>
 
 #include "mcdatad/host/descriptor_limit.hpp"
 #include "mcdatad/sip/msrp_uri.hpp"
@@ -25,7 +26,11 @@ std::pair<std::uint16_t, std::optional<std::uint16_t>> Switchboard::listen(const
                 .unsent_bytes = kernel_unsent_bytes,
                 .first_probe_seconds = idle_probe_seconds};
     // MSRP gets what the rest leaves, so that it can never keep SIP from connecting.
-    const std::uint64_t taken = settings.other_descriptors + max_open_files;
+    rlimit limit{};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    const std::uint64_t taken =
+        settings.other_descriptors + max_open_files +
+        std::min<std::uint64_t>(settings.relay_descriptors, limit.rlim_max / relay_descriptor_share);
     const std::uint64_t allowed = host::allow_descriptors(taken + settings.max_connections);
     max_connections_ = std::min<std::uint64_t>(
         settings.max_connections, std::max(fewest_connections, allowed - std::min(allowed, taken)));

@@ -307,6 +307,25 @@ TEST_F(Calls, OfTwoFilesForTheLastPlaceOneIsRefused) {
     EXPECT_EQ(media.kept.size(), 1);
 }
 
+TEST_F(Calls, AFileThatIsRefusedForTheStoresSakeIsNotDelivered) {
+    End caller = invite("one-to-one-fd", alice);
+    acknowledge(caller);
+    disk.failing = true;
+    EXPECT_EQ(arrive(media.leg_in(caller.our_sdp), whole_file)->status, 413);
+    EXPECT_EQ(media.kept.size() + level(Counter::parcels), 0);
+}
+
+TEST_F(Calls, OurOwnLackOfRoomNeverCostsAStoredFile) {
+    settings.hold.redeliveries = 0;
+    End caller = store_file_for_alice();
+    within(caller, "BYE");
+    log_on(alice, 2000);
+    office().media_events().on_failure(media.leg_in(accept(take_one("INVITE")).our_sdp),
+                                       service::MediaFailure::no_room);
+    run_media();
+    EXPECT_EQ(disk.count(Table::claims), 1);
+}
+
 TEST_F(Calls, AFileOfAnotherSizeIsRefused) {
     const auto [caller, callee] = establish("one-to-one-fd");
     EXPECT_EQ(arrive(media.leg_in(caller.our_sdp), {true, 9})->status, 403);

@@ -180,6 +180,7 @@ TEST_F(MsrpTest, RefusesAMessageAndKeepsTheLeg) {
         {{type::payload, data_payload("cut").substr(0, 7)}, 400},
         {{type::payload, "x", "1-1/70000", '+'}, 403},
         {{type::payload, noise(300'000), "1-*/*", '+'}, 403},
+        {{type::signalling, noise(4097)}, 413},
         {{type::signalling, "x", "2-2/2"}, 413},
         {{type::signalling, "x", "1-1/3", '+'}, 200},
         {{type::signalling, "x", "3-3/3"}, 413},
@@ -239,7 +240,7 @@ TEST_F(MsrpTest, ALegThatRefusesOrVanishesKeepsItsClaim) {
     bound(3).socket->end_output();
     bound(4).send(4, {.lines = "Status: 000 408 Late\r\n", .method = "REPORT"});
     EXPECT_EQ(failure_of(3), MediaFailure::out_of_reach);
-    EXPECT_EQ(failure_of(4), MediaFailure::refused);
+    EXPECT_EQ(failure_of(4), MediaFailure::out_of_reach);
     EXPECT_EQ(ask(from, sender, {type::signalling, "sig"}), 200);
     server->drain(2, [] { ADD_FAILURE() << "drained"; });
     EXPECT_EQ(failure_of(2), MediaFailure::refused);
@@ -446,6 +447,20 @@ TEST_F(MsrpTest, ShortMessagesGoToTheDiskOnceMemoryIsFull) {
     const FarEnd& to = bound(1);
     drain(1);
     EXPECT_TRUE(to.messages == Texts{text});
+}
+
+TEST_F(MsrpTest, KeptMessagesComeInTheOrderOfTheirLastChunks) {
+    start_room(for_files, 0);
+    FarEnd& from = bound(sender);
+    EXPECT_EQ(ask(from, sender, {type::signalling, "s", "1-1/2", '+', "begun"}), 200);
+    EXPECT_EQ(ask(from, sender, {type::file, "file"}), 200);
+    EXPECT_EQ(ask(from, sender, {type::signalling, "t", "2-2/2", '$', "begun"}), 200);
+    const auto kept = keep().value();
+    ASSERT_EQ(kept.size(), 2U);
+    EXPECT_EQ(kept[0].content_type, type::file);
+    for (const auto& message : kept) {
+        server->erase(message.name);
+    }
 }
 
 TEST_F(MsrpTest, KeptMessagesOutlastTheRoomAndTheProcess) {
