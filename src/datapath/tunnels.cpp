@@ -6,6 +6,8 @@
 #include <random>
 #include <system_error>
 
+#include "mcdatad/base/socket.hpp"
+
 namespace mcdatad::datapath {
 namespace {
 

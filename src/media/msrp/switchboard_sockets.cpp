@@ -2,6 +2,7 @@
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
 
+#include "mcdatad/base/socket.hpp"
 #include "mcdatad/host/descriptor_limit.hpp"
 #include "mcdatad/sip/msrp_uri.hpp"
 #include "switchboard.hpp"
