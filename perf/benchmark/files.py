@@ -44,16 +44,16 @@ def measure_files(setup: Setup) -> Json:
     seconds, pairs = WINDOW_SHARE * times.seconds, PAIRS_PER_WINDOW * times.windows
     uploaders = groups_of_uploaders(setup)
     storage = Storage(setup, min(uploaders))
-    limits = ample_limits(setup.case, conditions, times.short_warm_up + 2 * pairs * seconds)
+    # Long enough to reach most groups, whose first FD request also stores who their members are.
+    warm_up_seconds = 2 * times.short_warm_up
+    limits = ample_limits(setup.case, conditions, 2 * (warm_up_seconds + pairs * seconds))
     # A few senders make all the requests, and those in many groups make more than their share.
     limits["sender_rate"] = MOST_REQUESTS_PER_SECOND
     tables = storage.tables(record_bytes=RECORD_BYTES, distributions_per_file=65536,
                             distributions_per_user=65536)
     with (ready_daemon(setup, limits, tables) as program,
           under_load(program, setup, roster=upload_files(setup, storage, uploaders)) as daemon):
-        # A group's first FD request also stores who its members are.
-        warm_up = [daemon.generator.offer(times.short_warm_up / 2, conditions.rate, fd=fd)
-                   for fd in (False, True)]
+        warm_up = [daemon.generator.offer(warm_up_seconds, conditions.rate, fd=fd) for fd in (False, True)]
         windows = [costed_window(daemon, seconds, conditions.rate, fd=fd)
                    for _ in range(pairs) for fd in (False, True)]
         steps = [*warm_up, *windows, daemon.generator.offer(0)]
@@ -76,5 +76,5 @@ def measure_files(setup: Setup) -> Json:
         **medians(fd), **totals, "sds": medians(sds), "cost_to_sds": statistics.median(ratios),
         "cost_to_sds_by_pair": ratios, "uploaders": len(uploaders), "copy_bytes": copy_bytes,
         **{f"fd_{name}": fd_totals[name] for name in ("requests", "refused", "verified")},
-        "warm_up_seconds": times.short_warm_up, "resident_bytes": resident,
+        "warm_up_seconds": 2 * warm_up_seconds, "resident_bytes": resident,
         "file_system": storage.state.file_system(), "counters": moved(counters)}, failures)

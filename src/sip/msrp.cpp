@@ -197,10 +197,10 @@ std::string_view msrp_comment(std::uint16_t status) {
 void write_request_start(std::string& out, std::string_view transaction, std::string_view method,
                          const MsrpHead& head, std::optional<std::uint64_t> end) {
     const auto position = [](std::optional<std::uint64_t> at) { return at ? std::to_string(*at) : "*"; };
-    fmt::format_to(std::back_inserter(out),
-                   "MSRP {} {}\r\nTo-Path: {}\r\nFrom-Path: {}\r\nMessage-ID: {}\r\nByte-Range: {}-{}/{}\r\n",
-                   transaction, method, head.to_path, head.from_path, head.message_id, head.range.start,
-                   position(end), position(head.range.total));
+    out += fmt::format(
+        "MSRP {} {}\r\nTo-Path: {}\r\nFrom-Path: {}\r\nMessage-ID: {}\r\nByte-Range: {}-{}/{}\r\n",
+        transaction, method, head.to_path, head.from_path, head.message_id, head.range.start, position(end),
+        position(head.range.total));
 }
 
 void write_end_line(std::string& out, std::string_view transaction, MsrpFlag flag) {
@@ -358,7 +358,7 @@ std::string MsrpWriter::send(std::string& out, const MsrpHead& head, std::string
 void MsrpWriter::report(std::string& out, const MsrpHead& head) {
     const std::string transaction = new_id();
     write_request_start(out, transaction, "REPORT", head, head.range.end);
-    fmt::format_to(std::back_inserter(out), "Status: 000 {}{}\r\n", head.status, msrp_comment(head.status));
+    out += fmt::format("Status: 000 {}{}\r\n", head.status, msrp_comment(head.status));
     write_end_line(out, transaction, MsrpFlag::last);
 }
 
@@ -368,10 +368,9 @@ bool write_msrp_response(std::string& out, const MsrpHead& request, std::uint16_
     }
     // 7.2: the response to a SEND goes one hop, and any other all the way.
     const auto first = [](std::string_view path) { return path.substr(0, path.find(' ')); };
-    fmt::format_to(std::back_inserter(out), "MSRP {} {}{}\r\nTo-Path: {}\r\nFrom-Path: {}\r\n",
-                   request.transaction, status, msrp_comment(status),
-                   request.method == "SEND" ? first(request.from_path) : request.from_path,
-                   first(request.to_path));
+    out += fmt::format(
+        "MSRP {} {}{}\r\nTo-Path: {}\r\nFrom-Path: {}\r\n", request.transaction, status, msrp_comment(status),
+        request.method == "SEND" ? first(request.from_path) : request.from_path, first(request.to_path));
     write_end_line(out, request.transaction, MsrpFlag::last);
     return true;
 }
