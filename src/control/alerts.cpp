@@ -121,8 +121,7 @@ void Alerts::forward(const service::Content& content, const directory::RemoteFun
     context_.requests.send(
         std::move(request), controller.route,
         [respond = std::move(respond)](std::uint16_t status, const sip::Message* response) {
-            // RFC 4320 4.2 forbids a 408 of our own.
-            respond(status == 0 ? Reply{{504}} : status < 300 ? ok : relayed_failure(status, response));
+            respond(relayed_outcome(status, response));
         });
 }
 

@@ -114,4 +114,9 @@ Reply relayed_failure(std::uint16_t status, const sip::Message* response) {
     return says.any() ? with_body(std::move(reply), std::array{BodyPart::of(says)}) : reply;
 }
 
+// RFC 4320 4.2 forbids a 408 of our own.
+Reply relayed_outcome(std::uint16_t status, const sip::Message* response) {
+    return status == 0 ? Reply{{504}} : status < 300 ? ok : relayed_failure(status, response);
+}
+
 }  // namespace mcdatad::control

@@ -61,8 +61,7 @@ void Sessions::relay_info(const std::vector<Party*>& others, const Incoming& inc
         dialogs_.send(other->leg, request);
     }
     request.done = [respond](std::uint16_t status, const sip::Message* response) {
-        // RFC 4320 4.2 forbids a 408 of our own.
-        respond(status == 0 ? Reply{{504}} : status < 300 ? ok : relayed_failure(status, response));
+        respond(relayed_outcome(status, response));
     };
     if (!dialogs_.send(others[0]->leg, std::move(request))) {
         respond(try_later);

@@ -48,5 +48,7 @@ const service::Content* read_response(const sip::Message& response);
 // A failure from further on, with its Warning headers and mcdata-info. `status` is 0 after a time-out, and
 // `response` may be null.
 Reply relayed_failure(std::uint16_t status, const sip::Message* response);
+// The same for any final response to a request other than INVITE.
+Reply relayed_outcome(std::uint16_t status, const sip::Message* response);
 
 }  // namespace mcdatad::control
